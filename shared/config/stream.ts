@@ -1,0 +1,116 @@
+import { UsageError } from '../errors.js';
+import { quoted } from '../text.js';
+import { formatDuration, parseDuration } from './duration.js';
+import { ATTRIBUTE_PREFIX, isAttribute, type Column, type Stream } from './rules.js';
+import type { StreamOptions } from './schema.js';
+
+const DEFAULT_WINDOW = '24h';
+const DEFAULT_THRESHOLDS = { rejected: 0.01, late: 0.05, conflict: 0.01 };
+const SUMMABLE = ['integer', 'numeric', 'float'];
+
+/** Makes the error for a wrong option. */
+export type Refuse = (option: string, problem: string) => UsageError;
+
+const sorted = (fields: string[] = []) => [...new Set(fields)].sort();
+
+/** Fills in the defaults, and checks the options against each other. */
+export function resolveStream(name: string, options: StreamOptions, refuse: Refuse): Stream {
+  const key = sorted(options.key);
+  const keep = options.keep ?? 'first';
+  const columns = resolveColumns(options.columns ?? {}, refuse);
+  const columnNames = (names: string[] = []) => [...new Set(names.map(columnName))];
+  const stream: Stream = {
+    name,
+    key,
+    ignore: sorted(options.ignore),
+    normalize: options.normalize === true ? key.length === 0 || key : sorted(options.normalize || []),
+    nullKeys: options.nullKeys ?? 'reject',
+    time: options.time,
+    timezone: options.timezone ?? 'UTC',
+    timeFormat: options.timeFormat,
+    windowMs: parseDuration(options.window ?? DEFAULT_WINDOW) ?? Infinity,
+    late: options.late ?? 'check',
+    keep,
+    orderBy: keep === 'first' ? undefined : (options.orderBy ?? options.time),
+    perMs: options.per === undefined ? undefined : parseDuration(options.per),
+    columns,
+    totals: { sum: columnNames(options.totals?.sum), by: columnNames(options.totals?.by) },
+    thresholds: { ...DEFAULT_THRESHOLDS, ...options.thresholds },
+    topic: options.topic,
+    forward: options.forward,
+  };
+  if (keep === 'first' && options.orderBy !== undefined) {
+    throw refuse('orderBy', 'has no effect when the first copy is kept: set keep to earliest or latest');
+  }
+  checkFields(stream, refuse);
+  checkTotals(stream, refuse);
+  return stream;
+}
+
+/** The inverse of `resolveStream`, in the file's own spelling, which later releases go on reading. */
+export function optionsOf(stream: Stream): StreamOptions {
+  return {
+    key: stream.key.length > 0 ? stream.key : undefined,
+    ignore: stream.ignore,
+    normalize: stream.normalize,
+    nullKeys: stream.nullKeys,
+    time: stream.time,
+    timezone: stream.timezone,
+    timeFormat: stream.timeFormat,
+    window: formatDuration(stream.windowMs),
+    late: stream.late,
+    keep: stream.keep,
+    orderBy: stream.orderBy,
+    per: stream.perMs === undefined ? undefined : formatDuration(stream.perMs),
+    columns: Object.fromEntries(stream.columns.map(({ name, from, type }) => [name, { type, from }])),
+    totals: stream.totals,
+    thresholds: stream.thresholds,
+    topic: stream.topic,
+    forward: stream.forward,
+  };
+}
+
+/** `order.id` makes the column `order_id`, and `@attributes.region` the column `region`. */
+export function columnName(field: string): string {
+  return (isAttribute(field) ? field.slice(ATTRIBUTE_PREFIX.length) : field).replace(/[. -]/g, '_');
+}
+
+function resolveColumns(options: NonNullable<StreamOptions['columns']>, refuse: Refuse): Column[] {
+  const taken = new Set<string>();
+  return Object.entries(options).map(([field, { type, from = field }]) => {
+    const name = columnName(field);
+    if (!/^[A-Za-z]\w{0,199}$/.test(name)) {
+      throw refuse(
+        `columns.${field}`,
+        `cannot name a column, which needs a letter and then letters, digits or underscores. Write: my_name: { from: ${quoted(field)}, type: ${type} }`,
+      );
+    }
+    if (taken.has(name.toLowerCase())) {
+      throw refuse(`columns.${field}`, `makes a second column named ${name} (case does not tell columns apart)`);
+    }
+    taken.add(name.toLowerCase());
+    return { name, from, type };
+  });
+}
+
+function checkFields({ key, ignore, normalize, topic, forward }: Stream, refuse: Refuse): void {
+  const misspelt = key.find((field) => /^@attr/i.test(field) && !/^@attributes\../.test(field));
+  if (misspelt) throw refuse('key', `has ${quoted(misspelt)}; an attribute is written "@attributes.NAME"`);
+  const ignored = ignore.find((field) => key.includes(field));
+  if (ignored) throw refuse('ignore', `has ${quoted(ignored)}, which is part of the key`);
+  const stray = normalize !== true && key.length > 0 && normalize.find((field) => !key.includes(field));
+  if (stray) throw refuse('normalize', `has ${quoted(stray)}, which is not part of the key (${key.join(', ')})`);
+  if (forward !== undefined && forward === topic) throw refuse('forward', 'is the topic that the stream reads');
+}
+
+function checkTotals({ columns, totals }: Stream, refuse: Refuse): void {
+  for (const part of ['sum', 'by'] as const) {
+    for (const name of totals[part]) {
+      const type = columns.find((column) => column.name === name)?.type;
+      if (type === undefined) throw refuse(`totals.${part}`, `has ${quoted(name)}, which is not under columns`);
+      if (part === 'sum' ? !SUMMABLE.includes(type) : type === 'json') {
+        throw refuse(`totals.${part}`, `cannot use ${name}, a ${type} column`);
+      }
+    }
+  }
+}
