@@ -1,0 +1,15 @@
+// A batch id is shard, time, random. Reconciliation reads one range of receipt ids per shard, which needs no
+// index, and the shards spread writes that would otherwise all land at the end of one range.
+import type { World } from './world.js';
+
+export const SHARDS = [...'0123456789abcdef'];
+
+/** Sorts before the ids of this shard's batches from `ms` on, and after all earlier ones. */
+export function batchIdFloor(shard: string, ms: number): string {
+  return `${shard}-${String(Math.max(0, Math.floor(ms))).padStart(14, '0')}`;
+}
+
+export function newBatchId(world: World): string {
+  const random = world.randomId();
+  return `${batchIdFloor(random.charAt(0), world.nowMs())}-${random.slice(16)}`;
+}
