@@ -1,0 +1,24 @@
+export type Format = 'csv' | 'jsonl' | 'json' | 'parquet';
+
+/** One input. The reader and the writers may keep more in it. */
+export interface Source {
+  /** As the user gave it; `-` for standard input. */
+  path: string;
+  format: Format;
+}
+
+/** Plain data, so that a command can put it aside on disk and hand it to a writer later. */
+export interface FileRecord {
+  source: Source;
+  /** The line on which it starts, from 1; in Parquet, its row. */
+  line: number;
+  /**
+   * The record as the text of a JSON object: for JSON, as written; for a CSV row, its cells by column, with an empty
+   * cell as null. With `problem` set, it is whatever stood in the file, as bytes if they are not text.
+   */
+  payload: string | Uint8Array;
+  /** What stood in the file, without its line ending, where that is not `payload`. */
+  written?: string;
+  /** Why the reader could make no record of it. JSON syntax is not checked here: `parseRecord` does that. */
+  problem?: string;
+}
