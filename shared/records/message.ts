@@ -1,4 +1,5 @@
-import type { Attributes } from './event.js';
+import { KEY_ATTRIBUTE } from './delivery.js';
+import type { Attributes, Event } from './event.js';
 import type { Micros } from './time.js';
 
 export interface OutgoingMessage {
@@ -10,4 +11,12 @@ export interface OutgoingMessage {
 export interface Message extends OutgoingMessage {
   id: string;
   publishedAt: Micros;
+}
+
+/** Pub/Sub's limit for a message. */
+export const MAX_ATTRIBUTES = 100;
+
+/** A kept record for the `forward` topic: as it arrived, plus its key. */
+export function forwarded({ arrival, key }: Event): OutgoingMessage {
+  return { data: Buffer.from(arrival.payload), attributes: { ...arrival.attributes, [KEY_ATTRIBUTE]: key } };
 }

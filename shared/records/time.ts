@@ -13,7 +13,7 @@ export const UTC: TimeRules = { timezone: 'UTC' };
 export const DAY_MICROS = 86_400_000_000n;
 
 /** Years 1 to 9999, as in BigQuery and Firestore. */
-const [MIN_MICROS, MAX_MICROS] = [-62_135_596_800_000_000n, 253_402_300_799_999_999n];
+export const [MIN_MICROS, MAX_MICROS] = [-62_135_596_800_000_000n, 253_402_300_799_999_999n];
 
 export const microsOf = (ms: number): Micros => BigInt(Math.floor(ms)) * 1000n;
 export const msOf = (micros: Micros): number => Number(floorDivide(micros, 1000n));

@@ -1,0 +1,46 @@
+import type { Stream } from '../config/rules.js';
+import { Outage } from '../errors.js';
+import { DELIVERY_ATTRIBUTE } from '../records/delivery.js';
+import type { Arrival } from '../records/event.js';
+import { MAX_ATTRIBUTES, type OutgoingMessage } from '../records/message.js';
+import type { Micros } from '../records/time.js';
+import { ledgerRow, type Drop } from '../tables/rows.js';
+import type { StreamStores } from './stores.js';
+import { LEDGER_TIMEOUT_MS } from './timing.js';
+
+/**
+ * Makes every drop durable. An entry that the ledger refuses is tried without its columns; if it is still refused, the
+ * record goes whole to the dead-letter topic, and the entry says so.
+ */
+export async function writeLedger(
+  stream: Stream,
+  stores: StreamStores,
+  drops: readonly Drop[],
+  now: Micros,
+): Promise<void> {
+  const noCells = Object.fromEntries(stream.columns.map(({ name }) => [name, null]));
+  const append = async (entries: readonly Drop[], cleared: object = {}) => {
+    if (entries.length === 0) return [];
+    const rows = entries.map((drop) => Object.assign(ledgerRow(stream, drop, now), cleared));
+    const refusals = await stores.ledger.append(rows, LEDGER_TIMEOUT_MS);
+    return refusals.map(({ index, cause }) => ({ ...(entries[index] as Drop), cause }));
+  };
+
+  const unfit = await append(await append(drops), noCells);
+  if (unfit.length === 0) return;
+  await stores.deadLetters.publish(unfit.map(({ record }) => deadLetter(record.arrival)));
+  const noted = unfit.map(({ cause, ...drop }) => {
+    const note = `the record is in the dead-letter topic, as the ledger refused it: ${cause}`;
+    return { ...drop, detail: drop.detail ? `${drop.detail}; ${note}` : note };
+  });
+  const [refused] = await append(noted, { _payload: null, _payload_bytes: null, ...noCells });
+  if (refused) throw new Outage(`the ledger refused an entry with no payload: ${refused.cause}`);
+}
+
+function deadLetter({ payload, attributes, delivery }: Arrival): OutgoingMessage {
+  const hasRoom = Object.keys(attributes).length < MAX_ATTRIBUTES;
+  return {
+    data: Buffer.from(payload),
+    attributes: hasRoom ? { ...attributes, [DELIVERY_ATTRIBUTE]: delivery } : attributes,
+  };
+}

@@ -1,0 +1,125 @@
+// State remembers what its keys and ranks were made from, and refuses rules that would make others.
+import { formatDuration } from '../config/duration.js';
+import { parseStream } from '../config/parse.js';
+import type { ColumnType, Stream } from '../config/rules.js';
+import type { StreamOptions } from '../config/schema.js';
+import { optionsOf } from '../config/stream.js';
+import { Outage, UsageError } from '../errors.js';
+import { printable } from '../text.js';
+import { FORMAT_VERSION, type RulesStore } from './stores.js';
+import { CLAIM_GRACE_MS } from './timing.js';
+
+interface Remembered {
+  format: number;
+  rules: StreamOptions;
+  /** Every column there has been, by its name in lower case: a table keeps those that the rules drop. */
+  columnTypes: Record<string, ColumnType>;
+  /** The last `timeFormat` that was set. */
+  timeFormat?: string;
+  /** After `window` grows, claims made under the old one are still about. `untilMs` is null for ever. */
+  narrowWindow?: { ms: number; untilMs: number | null };
+}
+
+const MAX_ATTEMPTS = 10;
+
+function parseRemembered(name: string, text: string): Remembered {
+  const remembered = JSON.parse(text) as Remembered;
+  if (remembered.format === FORMAT_VERSION) return remembered;
+  throw new UsageError(
+    `the state of ${name} has format ${remembered.format}, and this release reads ${FORMAT_VERSION}: upgrade firstseen`,
+  );
+}
+
+export async function rememberedStreams(store: RulesStore): Promise<Stream[]> {
+  const entries = [...(await store.list())].sort(([a], [b]) => (a < b ? -1 : 1));
+  return entries.map(([name, text]) => parseStream(name, parseRemembered(name, text).rules));
+}
+
+/**
+ * Checks a stream's rules against those remembered, and remembers them. Returns, as a function of the time, for how
+ * long after an event's time the absence of a claim proves its key new.
+ */
+export async function guardRules(stream: Stream, store: RulesStore, nowMs: number): Promise<(nowMs: number) => number> {
+  for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
+    const stored = await store.read(stream.name);
+    const next = remember(stream, stored && parseRemembered(stream.name, stored.text), nowMs);
+    const text = JSON.stringify(next);
+    if (text === stored?.text || (await store.write(stream.name, text, stored?.version))) {
+      return (atMs) => Math.min(stream.windowMs, narrowWindowAt(next, atMs)?.ms ?? Infinity);
+    }
+  }
+  throw new Outage(`the remembered rules of ${stream.name} keep changing`);
+}
+
+function narrowWindowAt({ narrowWindow }: Remembered, nowMs: number): Remembered['narrowWindow'] {
+  return narrowWindow && nowMs < (narrowWindow.untilMs ?? Infinity) ? narrowWindow : undefined;
+}
+
+function remember(stream: Stream, before: Remembered | undefined, nowMs: number): Remembered {
+  const columnTypes = Object.fromEntries(stream.columns.map(({ name, type }) => [name.toLowerCase(), type]));
+  const next: Remembered = {
+    format: FORMAT_VERSION,
+    rules: optionsOf(stream),
+    columnTypes: { ...before?.columnTypes, ...columnTypes },
+    timeFormat: stream.timeFormat ?? before?.timeFormat,
+  };
+  if (!before) return next;
+  const old = parseStream(stream.name, before.rules);
+  refuseOtherKeys(
+    { ...old, timeFormat: before.timeFormat ?? next.timeFormat },
+    { ...stream, timeFormat: next.timeFormat },
+  );
+  refuseOtherTypes(stream, before);
+
+  next.narrowWindow = narrowWindowAt(before, nowMs);
+  if (stream.windowMs > old.windowMs) {
+    const untilMs = Math.max(nowMs + stream.windowMs + CLAIM_GRACE_MS, next.narrowWindow?.untilMs ?? 0);
+    next.narrowWindow = {
+      ms: Math.min(old.windowMs, next.narrowWindow?.ms ?? Infinity),
+      untilMs: untilMs === Infinity ? null : untilMs,
+    };
+  }
+  return next;
+}
+
+/** The options that keys and ranks are made from, as a message shows them. */
+function identityOf(stream: Stream): Record<string, string | undefined> {
+  const { key, ignore, normalize, time, timezone, timeFormat, perMs, keep, orderBy } = stream;
+  const list = (fields: string[]) => (fields.length > 0 ? JSON.stringify(fields) : undefined);
+  const timeIsInKey =
+    time !== undefined && (perMs !== undefined || (key.length > 0 ? key.includes(time) : !ignore.includes(time)));
+  return {
+    key: list(key) ?? 'the whole record',
+    // With a key, `ignore` only decides between the reasons duplicate and conflict.
+    ignore: key.length === 0 ? list(ignore) : undefined,
+    normalize: normalize === true ? 'true' : list(normalize),
+    time,
+    timezone: (time ?? orderBy) ? timezone : undefined,
+    timeFormat: timeIsInKey || orderBy !== undefined ? timeFormat : undefined,
+    per: perMs === undefined ? undefined : formatDuration(perMs),
+    keep,
+    orderBy,
+  };
+}
+
+function refuseOtherKeys(old: Stream, stream: Stream): void {
+  const [was, is] = [identityOf(old), identityOf(stream)];
+  const changes = Object.keys(is)
+    .filter((option) => was[option] !== is[option])
+    .map((option) => `${option} was ${was[option] ?? 'not set'} and is now ${is[option] ?? 'not set'}`);
+  if (changes.length === 0) return;
+  throw new UsageError(
+    `the state of ${stream.name} was made under other rules: ${printable(changes.join('; '))}. ` +
+      'Its keys or ranks would no longer match. Change the rules back, or give the stream a new name to start afresh.',
+  );
+}
+
+function refuseOtherTypes(stream: Stream, { columnTypes }: Remembered): void {
+  for (const { name, type } of stream.columns) {
+    const was = Object.hasOwn(columnTypes, name.toLowerCase()) ? columnTypes[name.toLowerCase()] : type;
+    if (was === type) continue;
+    throw new UsageError(
+      `the column ${name} of ${stream.name} was ${was} and is now ${type}. Change it back, or add a column under a new name.`,
+    );
+  }
+}
