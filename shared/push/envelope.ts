@@ -1,0 +1,24 @@
+import type { Attributes } from '../records/event.js';
+import type { Message } from '../records/message.js';
+import { parseCalendarTime } from '../records/time.js';
+
+/** The message in a Pub/Sub push envelope, or the reason why this is none. */
+export function messageIn(envelope: unknown): Message | string {
+  if (!isMapping(envelope) || !isMapping(envelope.message)) return 'it has no "message" object';
+  const { message } = envelope;
+  const [data, attributes] = [message.data ?? '', message.attributes ?? {}];
+  const [id, time] = [message.messageId ?? message.message_id, message.publishTime ?? message.publish_time];
+  const publishedAt = typeof time === 'string' ? parseCalendarTime(time) : undefined;
+  // Buffer.from would skip what is not base64, and so change the data.
+  if (typeof data !== 'string' || /[^\w+/=\r\n-]|=[\r\n]*[^=\r\n]/.test(data)) return 'message.data is not base64';
+  if (typeof id !== 'string' || id === '' || id.length > 100) return 'message.messageId is not an id';
+  if (publishedAt === undefined) return 'message.publishTime is not an RFC 3339 time';
+  if (!isMapping(attributes) || Object.values(attributes).some((value) => typeof value !== 'string')) {
+    return 'message.attributes does not map names to strings';
+  }
+  return { id, publishedAt, data: Buffer.from(data, 'base64'), attributes: attributes as Attributes };
+}
+
+export function isMapping(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
