@@ -56,3 +56,6 @@ export function reasonFor(keep: Keep, copy: Standing, winner: Standing): 'duplic
 export function standingOf({ fingerprint, rank, eventTime, delivery }: Standing): Standing {
   return { fingerprint, rank, eventTime, delivery };
 }
+
+/** Whether its rank comes from another delivery of the same version. */
+export const isRaised = ({ rank, delivery }: Standing): boolean => rank !== '' && !rank.endsWith(` ${delivery}`);

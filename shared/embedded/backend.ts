@@ -1,0 +1,108 @@
+import { checkNames } from '../config/parse.js';
+import type { Join, Stream } from '../config/rules.js';
+import type { Appender, Backend, BatchLimits, RulesStore, StreamStores, Topic } from '../dedupe/stores.js';
+import { lookUp } from '../tables/lookup.js';
+import { ledgerSchema, tableSchema, type TableSchema } from '../tables/schema.js';
+import { duckDbSql } from '../tables/sql.js';
+import { currentView, joinView, type View } from '../tables/views.js';
+import { TableClaims } from './claims.js';
+import { Database } from './database.js';
+import { FileTopic } from './file-topic.js';
+import { forwardPath } from './folder.js';
+import type { Session } from './session.js';
+
+const NO_DEAD_LETTERS: Topic = {
+  publish: () => Promise.reject(new Error('the embedded ledger takes any record, so it has no dead letters')),
+};
+
+export class EmbeddedBackend implements Backend {
+  /** Each batch reads the table's keys once, so large batches are the cheap ones. */
+  readonly batchLimits: BatchLimits = { lingerMs: 1, maxItems: 20_000, maxBytes: 16 * 2 ** 20, maxRunning: 1 };
+  readonly rules: RulesStore;
+  private readonly topics = new Map<string, FileTopic>();
+
+  constructor(readonly database: Database) {
+    this.rules = rulesStore(database.main);
+  }
+
+  /** Makes the state folder if there is none. */
+  static async create(dir: string): Promise<EmbeddedBackend> {
+    return new EmbeddedBackend(await Database.open(dir, 'create'));
+  }
+
+  async open(stream: Stream): Promise<StreamStores> {
+    const { main } = this.database;
+    const [table, ledger] = [await this.appender(tableSchema(stream)), await this.appender(ledgerSchema(stream))];
+    await this.createView(currentView(stream, duckDbSql));
+    return {
+      claims: new TableClaims(this.database, stream),
+      table: { ...table, refuses: () => undefined, lookUp: (keys, spans) => lookUp(main, stream, keys, spans) },
+      ledger,
+      deadLetters: NO_DEAD_LETTERS,
+      forward: stream.forward === undefined ? undefined : this.topic(stream.forward),
+    };
+  }
+
+  /** Both streams of each join must be open. */
+  async createJoins(joins: Join[]): Promise<void> {
+    checkNames(
+      [...(await this.rules.list()).keys()],
+      joins.map(({ name }) => name),
+    );
+    for (const join of joins) await this.createView(joinView(join, duckDbSql));
+  }
+
+  close(): Promise<void> {
+    return this.database.close();
+  }
+
+  private async appender(schema: TableSchema): Promise<Appender> {
+    const { main } = this.database;
+    await main.ensureTable(schema);
+    return { append: (rows) => main.append(schema.name, rows).then(() => []) };
+  }
+
+  private async createView({ name, sql }: View): Promise<void> {
+    await this.database.main.execute({ sql: `CREATE OR REPLACE VIEW ${duckDbSql.table(name)} AS ${sql}` });
+  }
+
+  private topic(name: string): Topic {
+    const path = forwardPath(this.database.dir, name);
+    const topic = this.topics.get(path) ?? new FileTopic(path);
+    this.topics.set(path, topic);
+    return topic;
+  }
+}
+
+/** A stream's text is its own version. */
+function rulesStore(session: Session): RulesStore {
+  const text = (value: string) => ({ type: 'string' as const, value });
+  const list = async () => {
+    const rows = await session.query({ sql: 'SELECT stream, text FROM _rules' });
+    return new Map(rows.map((row) => [row.stream as string, row.text as string]));
+  };
+  return {
+    list,
+    async read(stream) {
+      const found = (await list()).get(stream);
+      return found === undefined ? undefined : { text: found, version: found };
+    },
+    async write(stream, next, replaces) {
+      // Streams of earlier runs hold their table names too.
+      checkNames([...new Set([...(await list()).keys(), stream])], []);
+      const parameters = { stream: text(stream), next: text(next) };
+      const changed = await session.execute(
+        replaces === undefined
+          ? {
+              sql: 'INSERT INTO _rules SELECT $stream, $next WHERE $stream NOT IN (SELECT stream FROM _rules)',
+              parameters,
+            }
+          : {
+              sql: 'UPDATE _rules SET text = $next WHERE stream = $stream AND text = $old',
+              parameters: { ...parameters, old: text(replaces) },
+            },
+      );
+      return changed === 1;
+    },
+  };
+}

@@ -1,0 +1,92 @@
+import type { Stream } from '../config/rules.js';
+import type { ClaimStore, ClaimWrite, Receipt, StoredClaim, Vouched } from '../dedupe/stores.js';
+import { isRaised } from '../records/rank.js';
+import { lookUp } from '../tables/lookup.js';
+import type { Database } from './database.js';
+import { Raises } from './raises.js';
+import { Turns } from './turns.js';
+
+/** The batch named by a claim that is read from a row. The row itself is the proof, so it vouches for any key. */
+const TABLE_BATCH = 'table';
+const VOUCHES_FOR_ALL: Vouched = { has: () => true };
+
+/** For a reader that saw a claim just before its batch ended. */
+const RECENT_RECEIPTS = 16;
+
+/**
+ * Holds claims in memory until their rows are durable, and after that answers from the table. One process owns the
+ * state, so a crash takes with it exactly the claims that had no row.
+ */
+export class TableClaims implements ClaimStore {
+  readonly forgets = false;
+  private readonly pending = new Map<string, StoredClaim>();
+  private readonly receipts = new Map<string, Vouched>();
+  /** No claim may be let go between a look at the table and the write that rests on it. */
+  private readonly turns = new Turns();
+  private versions = 0;
+
+  constructor(
+    private readonly database: Database,
+    private readonly stream: Stream,
+  ) {}
+
+  write(writes: readonly ClaimWrite[]): Promise<Map<string, StoredClaim>> {
+    return this.turns.take(async () => {
+      const claims = await this.claimsOf(writes.map(({ key }) => key));
+      for (const { key, claim, replaces } of writes) {
+        if (claims.get(key)?.version !== replaces) continue;
+        const stored = { ...claim, version: String(++this.versions) };
+        this.pending.set(key, stored);
+        claims.set(key, stored);
+      }
+      return claims;
+    });
+  }
+
+  read(keys: readonly string[]): Promise<Map<string, StoredClaim>> {
+    return this.turns.take(() => this.claimsOf(keys));
+  }
+
+  writeReceipt({ batch, keys }: Receipt): Promise<void> {
+    return this.turns.take(async () => {
+      const own = keys.flatMap((key) => {
+        const claim = this.pending.get(key);
+        return claim?.batch === batch ? [[key, claim] as const] : [];
+      });
+      const raised = own.filter(([, claim]) => isRaised(claim));
+      if (raised.length > 0) {
+        await this.database.withSession(async (session) => {
+          const raises = new Raises(session, this.stream);
+          await raises.stage(raised);
+          await raises.apply();
+        });
+      }
+      for (const [key] of own) this.pending.delete(key);
+      this.receipts.set(batch, new Set(keys));
+      if (this.receipts.size > RECENT_RECEIPTS) this.receipts.delete(this.receipts.keys().next().value as string);
+    });
+  }
+
+  readReceipts(batches: readonly string[]): Promise<Map<string, Vouched>> {
+    const found = batches.flatMap((batch) => {
+      const vouched = batch === TABLE_BATCH ? VOUCHES_FOR_ALL : this.receipts.get(batch);
+      return vouched ? [[batch, vouched] as const] : [];
+    });
+    return Promise.resolve(new Map(found));
+  }
+
+  private async claimsOf(keys: readonly string[]): Promise<Map<string, StoredClaim>> {
+    const claims = new Map<string, StoredClaim>();
+    const others: string[] = [];
+    for (const key of keys) {
+      const claim = this.pending.get(key);
+      if (claim) claims.set(key, claim);
+      else others.push(key);
+    }
+    for (const [key, row] of await lookUp(this.database.main, this.stream, others, undefined)) {
+      const version = `${row.delivery} ${row.rank}`;
+      claims.set(key, { ...row, batch: TABLE_BATCH, leaseUntilMs: 0, expireAtMs: Infinity, version });
+    }
+    return claims;
+  }
+}

@@ -1,0 +1,109 @@
+import { existsSync, mkdirSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { DuckDBInstance, type DuckDBConnection } from '@duckdb/node-api';
+import { FORMAT_VERSION } from '../dedupe/stores.js';
+import { messageOf, UsageError } from '../errors.js';
+import { databasePath } from './folder.js';
+import { Session } from './session.js';
+
+export type OpenMode = 'read' | 'write' | 'create';
+
+/** Long enough for a `query` to finish, or a killed process to let go. */
+const LOCK_WAIT_MS = 10_000;
+
+const SETTINGS = {
+  // Past this DuckDB spills to the state folder, which keeps memory flat.
+  memory_limit: process.env.FIRSTSEEN_MEMORY ?? '512MB',
+  autoinstall_known_extensions: 'false',
+  autoload_known_extensions: 'false',
+};
+
+/** With external access off, no SQL can reach a file or the network. */
+const LOCK_DOWN = "SET GLOBAL TimeZone = 'UTC'; SET enable_external_access = false; SET lock_configuration = true";
+
+/** A state folder's DuckDB file. One process may write it, or several read it. */
+export class Database {
+  private constructor(
+    readonly dir: string,
+    private readonly instance: DuckDBInstance,
+    readonly main: Session,
+  ) {}
+
+  static open(dir: string, mode: OpenMode): Promise<Database> {
+    return untilUnlocked(dir, () => Database.tryOpen(dir, mode));
+  }
+
+  /** Undefined while another process holds the file. */
+  static async tryOpen(dir: string, mode: OpenMode): Promise<Database | undefined> {
+    const path = resolve(databasePath(dir));
+    if (mode !== 'create' && !existsSync(path)) throw noState(dir);
+    let instance: DuckDBInstance;
+    try {
+      if (mode === 'create') mkdirSync(dir, { recursive: true });
+      instance = await DuckDBInstance.create(path, {
+        ...SETTINGS,
+        access_mode: mode === 'read' ? 'READ_ONLY' : 'READ_WRITE',
+      });
+    } catch (cause) {
+      if (/set lock|used by another process|already open/i.test(messageOf(cause))) return undefined;
+      throw new UsageError(`cannot open the state in ${dir}: ${messageOf(cause)}`, { cause });
+    }
+    const database = new Database(dir, instance, new Session(await instance.connect()));
+    try {
+      await database.main.execute({ sql: LOCK_DOWN });
+      await database.checkFormat(mode);
+    } catch (error) {
+      await database.close();
+      throw error;
+    }
+    return database;
+  }
+
+  /** Runs `work` on a connection of its own, so that it does not hold up the pipeline. */
+  async withConnection<T>(work: (connection: DuckDBConnection) => Promise<T>): Promise<T> {
+    const connection = await this.instance.connect();
+    try {
+      return await work(connection);
+    } finally {
+      connection.closeSync();
+    }
+  }
+
+  withSession<T>(work: (session: Session) => Promise<T>): Promise<T> {
+    return this.withConnection((connection) => work(new Session(connection)));
+  }
+
+  async close(): Promise<void> {
+    await this.main.close();
+    this.instance.closeSync();
+  }
+
+  private async checkFormat(mode: OpenMode): Promise<void> {
+    const tables = await this.main.query({ sql: "SELECT 1 FROM duckdb_tables() WHERE table_name = '_format'" });
+    if (tables.length === 0) {
+      if (mode !== 'create') throw noState(this.dir);
+      return this.main.transaction(async () => {
+        await this.main.execute({ sql: `CREATE TABLE _format AS SELECT ${FORMAT_VERSION} AS version` });
+        await this.main.execute({ sql: 'CREATE TABLE _rules (stream VARCHAR, text VARCHAR)' });
+      });
+    }
+    const version = Number((await this.main.query({ sql: 'SELECT version FROM _format' }))[0]?.version);
+    if (version === FORMAT_VERSION) return;
+    throw new UsageError(
+      `the state in ${this.dir} has format ${version}, and this release reads ${FORMAT_VERSION}: upgrade firstseen`,
+    );
+  }
+}
+
+const noState = (dir: string) => new UsageError(`there is no state in ${dir}; \`serve\` and \`run --state\` make one`);
+
+export async function untilUnlocked<T>(dir: string, attempt: () => Promise<T | undefined>): Promise<T> {
+  for (const deadline = Date.now() + LOCK_WAIT_MS; Date.now() < deadline; await sleep(100)) {
+    const result = await attempt();
+    if (result) return result;
+  }
+  throw new UsageError(
+    `the state in ${dir} is in use by another process, such as \`serve\` or \`run\`; let it end first`,
+  );
+}

@@ -1,0 +1,51 @@
+import { pickStream } from '../config/parse.js';
+import type { Stream } from '../config/rules.js';
+import { openPipeline } from '../dedupe/pipeline.js';
+import { rememberedStreams } from '../dedupe/remembered-rules.js';
+import { realWorld } from '../dedupe/world.js';
+import { Pipelines } from '../push/handlers.js';
+import type { Message } from '../records/message.js';
+import type { Row } from '../tables/rows.js';
+import type { TableSchema } from '../tables/schema.js';
+import type { Statement } from '../tables/sql.js';
+import type { EmbeddedBackend } from './backend.js';
+import { select, type Selection } from './select.js';
+import { Turns } from './turns.js';
+
+/** What a command can ask of a state. Arguments and results are plain data, so that they can cross a socket. */
+export interface Operations {
+  query: (statement: Statement) => Promise<Row[]>;
+  execute: (statement: Statement) => Promise<number>;
+  /** A user's SQL, read-only. */
+  select: (sql: string) => Promise<Selection>;
+  streams: () => Promise<Stream[]>;
+  /** Creates the table if need be. */
+  append: (schema: TableSchema, rows: readonly Row[]) => Promise<void>;
+  /** Sends a message through the pipeline, as a push would. */
+  accept: (stream: string, message: Message) => Promise<void>;
+}
+
+/** `served` is set within `serve`, whose pipelines must be the only ones for their streams. */
+export function operationsOn(backend: EmbeddedBackend, served?: Pipelines): Operations {
+  const { database } = backend;
+  const world = { ...realWorld, log: () => undefined };
+  const pipelines = served ?? new Pipelines([], (stream) => openPipeline(stream, backend, { world }), world);
+  const streams = () => rememberedStreams(backend.rules);
+  let known: Promise<Stream[]> | undefined;
+  // Two transactions that create one table would conflict.
+  const appends = new Turns();
+  return {
+    query: (statement) => database.withSession((session) => session.query(statement)),
+    execute: (statement) => database.withSession((session) => session.execute(statement)),
+    select: (sql) => database.withConnection((connection) => select(connection, sql)),
+    streams,
+    append: (schema, rows) =>
+      appends.take(() =>
+        database.withSession(async (session) => {
+          await session.ensureTable(schema);
+          await session.append(schema.name, rows);
+        }),
+      ),
+    accept: async (name, message) => pipelines.accept(pickStream(await (known ??= streams()), name), message),
+  };
+}
