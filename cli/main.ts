@@ -13,6 +13,8 @@ const COMMANDS: Record<string, Loader> = {
   files: () => import('./commands/files.js'),
 
   // pipeline
+  serve: () => import('./commands/serve.js'),
+  query: () => import('./commands/query.js'),
 
   // on call
 

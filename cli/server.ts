@@ -1,0 +1,64 @@
+import { once } from 'node:events';
+import type { AddressInfo } from 'node:net';
+import { http } from '@google-cloud/functions-framework';
+// The framework's only way to its server that lets us choose the address: its own command listens on all of them.
+import { getTestServer } from '@google-cloud/functions-framework/testing';
+import type { Rules, Stream } from '../shared/config/rules.js';
+import { openPipeline, type Pipeline } from '../shared/dedupe/pipeline.js';
+import { realWorld } from '../shared/dedupe/world.js';
+import { EmbeddedBackend } from '../shared/embedded/backend.js';
+import { operationsOn } from '../shared/embedded/operations.js';
+import { shareOperations } from '../shared/embedded/socket.js';
+import { codeOf, UsageError } from '../shared/errors.js';
+import { handlePush, Pipelines } from '../shared/push/handlers.js';
+
+export interface LocalServer {
+  url: string;
+  /** Answers the requests under way first. */
+  stop(): Promise<void>;
+}
+
+const HOST = '127.0.0.1';
+
+export async function startServer(rules: Rules, dir: string, port: number): Promise<LocalServer> {
+  const backend = await EmbeddedBackend.create(dir);
+  try {
+    return await listen(rules, backend, port);
+  } catch (error) {
+    await backend.close();
+    throw codeOf(error) === 'EADDRINUSE' ? new UsageError(`port ${port} is in use; choose another with --port`) : error;
+  }
+}
+
+async function listen(rules: Rules, backend: EmbeddedBackend, port: number): Promise<LocalServer> {
+  const opened = await backend.database.main.transaction(async () => {
+    const pipelines = new Map<string, Pipeline>();
+    for (const stream of rules.streams) pipelines.set(stream.name, await openPipeline(stream, backend));
+    await backend.createJoins(rules.joins);
+    return pipelines;
+  });
+  // The state may also hold streams that these rules lack, which `replay` can reach.
+  const open = async (stream: Stream) => opened.get(stream.name) ?? openPipeline(stream, backend);
+  const pipelines = new Pipelines(rules.streams, open, realWorld);
+  const operations = operationsOn(backend, pipelines);
+
+  http('serve', async (request, response) => {
+    // A web page can reach 127.0.0.1 through its visitor's browser, which then sends this header.
+    if (request.get('origin') !== undefined)
+      response.status(403).type('text/plain').send('Web pages may not call this server.\n');
+    else await handlePush(pipelines, request, response);
+  });
+  const server = getTestServer('serve');
+  await once(server.listen(port, HOST), 'listening');
+  const stopSharing = await shareOperations(backend.database.dir, operations);
+  return {
+    url: `http://${HOST}:${(server.address() as AddressInfo).port}`,
+    async stop() {
+      // A busy client would otherwise keep its connection alive for ever.
+      server.prependListener('request', (_request, response) => response.setHeader('connection', 'close'));
+      await once(server.close(), 'close');
+      stopSharing();
+      await backend.close();
+    },
+  };
+}
