@@ -5,6 +5,12 @@ export interface Source {
   /** As the user gave it; `-` for standard input. */
   path: string;
   format: Format;
+  /** The names in `payload`, where the file lists them before its records. */
+  columns?: string[];
+  /** How a CSV was written, so that its lines can be copied. */
+  csv?: { header: string; delimiter: string; eol: string; bom: boolean };
+  /** Where a Parquet file's rows can be read again, and its columns' own names and SQL types. */
+  parquet?: { file: string; columns: { name: string; type: string }[] };
 }
 
 /** Plain data, so that a command can put it aside on disk and hand it to a writer later. */
