@@ -10,6 +10,7 @@ type Loader = () => Promise<{ define: (command: Command) => void }>;
 /** Loaded on demand, so that a command pays only for its own imports. */
 const COMMANDS: Record<string, Loader> = {
   // files
+  run: () => import('./commands/run.js'),
   files: () => import('./commands/files.js'),
 
   // pipeline

@@ -12,7 +12,8 @@ const MAGNITUDE_OFFSET = 500_000n;
 /** The space sorts before every character of an order, so a prefix comes first. */
 export const rankOf = (order: string, delivery: string): string => `${order} ${delivery}`;
 
-const orderIn = (rank: string) => rank.slice(0, rank.indexOf(' '));
+/** With no order of its own, a rank goes by the publish time that its delivery starts with. */
+const orderIn = (rank: string) => rank.slice(0, rank.indexOf(rank.startsWith(' ') ? '/' : ' '));
 
 export const orderOfTime = (time: Micros): string => `4${formatTime(time)}`;
 
@@ -47,7 +48,11 @@ export function isSameVersion(copy: Standing, other: Standing): boolean {
 }
 
 /** Why a copy that lost to `winner` is dropped. */
-export function reasonFor(keep: Keep, copy: Standing, winner: Standing): 'duplicate' | 'conflict' | 'superseded' {
+export function reasonFor(
+  keep: Keep,
+  copy: Standing,
+  winner: Pick<Standing, 'fingerprint'>,
+): 'duplicate' | 'conflict' | 'superseded' {
   if (copy.fingerprint === winner.fingerprint) return 'duplicate';
   return keep === 'first' ? 'conflict' : 'superseded';
 }

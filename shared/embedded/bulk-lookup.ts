@@ -1,0 +1,38 @@
+import type { Stream } from '../config/rules.js';
+import type { Standing } from '../records/event.js';
+import { STANDING_FIELDS, standingOfRow, type Row } from '../tables/rows.js';
+import type { TableSchema } from '../tables/schema.js';
+import { isBestRow } from '../tables/views.js';
+import type { Database } from './database.js';
+
+const WANTED: TableSchema = {
+  name: '_wanted',
+  fields: [{ name: '_key', type: 'string', description: '' }],
+  clusterBy: [],
+};
+const CHUNK_ROWS = 10_000;
+
+/** `Table.lookUp` for millions of keys, in one pass over the committed rows and in bounded memory. */
+export async function lookUpAll(
+  database: Database,
+  stream: Stream,
+  keys: { size: number; keyAt(index: number): string },
+  onFound: (rows: [key: string, best: Standing][]) => Promise<void>,
+): Promise<void> {
+  const table = database.main.dialect.table(stream.name);
+  // A table that the open transaction has just made is empty, and hidden from any other session.
+  if ((await database.main.query({ sql: `SELECT 1 FROM ${table} LIMIT 1` })).length === 0) return;
+  await database.withSession(async (session) => {
+    await session.ensureTable(WANTED, 'TEMP');
+    for (let first = 0; first < keys.size; first += CHUNK_ROWS) {
+      const length = Math.min(CHUNK_ROWS, keys.size - first);
+      await session.append(
+        WANTED.name,
+        Array.from({ length }, (_, index): Row => ({ _key: keys.keyAt(first + index) })),
+      );
+    }
+    const sql = `SELECT ${STANDING_FIELDS.join(', ')} FROM ${table} SEMI JOIN _wanted USING (_key) QUALIFY ${isBestRow(stream)}`;
+    for await (const rows of session.stream({ sql }))
+      await onFound(rows.map((row) => [row._key as string, standingOfRow(row)]));
+  });
+}
