@@ -1,0 +1,32 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { chmodSync, readFileSync, openSync, closeSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
+import { onTestFinished } from 'vitest';
+import { CLI, scratch } from './cli.js';
+
+/** Runs lines with bash in `cwd`, with `firstseen` on PATH, up to the first that fails. Ends what they leave running. */
+export async function shell(cwd, lines) {
+  const bin = scratch({ firstseen: '#!/bin/sh\nexec "$TEST_NODE" "$TEST_CLI" "$@"\n' });
+  chmodSync(join(bin, 'firstseen'), 0o755);
+  // Files, as a pipe would stay open for as long as any background job does.
+  const outputs = ['stdout', 'stderr'].map((name) => join(bin, name));
+  const descriptors = outputs.map((path) => openSync(path, 'a'));
+  const child = spawn('bash', ['-e', '-o', 'pipefail', '-c', lines.join('\n')], {
+    cwd,
+    env: { ...process.env, PATH: bin + delimiter + process.env.PATH, TEST_NODE: process.execPath, TEST_CLI: CLI },
+    stdio: ['ignore', ...descriptors],
+    detached: true,
+  });
+  for (const descriptor of descriptors) closeSync(descriptor);
+  onTestFinished(() => {
+    try {
+      process.kill(-child.pid, 'SIGKILL');
+    } catch (error) {
+      if (error.code !== 'ESRCH') throw error;
+    }
+  });
+  const [status] = await once(child, 'exit');
+  const [stdout, stderr] = outputs.map((path) => readFileSync(path, 'utf8'));
+  return { status, stdout, stderr };
+}
