@@ -11,7 +11,9 @@ type Loader = () => Promise<{ define: (command: Command) => void }>;
 const COMMANDS: Record<string, Loader> = {
   // files
   run: () => import('./commands/run.js'),
+  profile: () => import('./commands/profile.js'),
   files: () => import('./commands/files.js'),
+  generate: () => import('./commands/generate.js'),
 
   // pipeline
   serve: () => import('./commands/serve.js'),

@@ -5,6 +5,7 @@ import { addExample } from '../help.js';
 import { groupByContent, type Group } from '../identical/groups.js';
 import { pathText, shownPath, type OnUnreadable } from '../identical/names.js';
 import { walk } from '../identical/walk.js';
+import { note, startProgress } from '../progress.js';
 
 export function define(command: Command): void {
   command
@@ -24,10 +25,12 @@ function findIdentical(roots: string[], { json }: { json?: true }): void {
   let unreadable = 0;
   const onUnreadable: OnUnreadable = (path, reason) => {
     unreadable++;
-    process.stderr.write(`firstseen: cannot read ${shownPath(path)}: ${reason}\n`);
+    note(`cannot read ${shownPath(path)}: ${reason}`);
   };
   const files = walk(roots, onUnreadable);
-  const groups = groupByContent(files, { onUnreadable });
+  const progress = startProgress('Comparing');
+  const groups = groupByContent(files, { onUnreadable, progress });
+  progress.clear();
   const reclaimableBytes = groups.reduce((sum, group) => sum + group.reclaimableBytes, 0);
   if (unreadable > 0) process.exitCode = EXIT.findings;
 

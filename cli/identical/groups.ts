@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { closeSync, constants, openSync, readSync } from 'node:fs';
+import type { Progress } from '../progress.js';
 import { reasonOf, type OnUnreadable } from './names.js';
 import type { StoredFile } from './walk.js';
 
@@ -16,8 +17,7 @@ export interface Group {
 
 export interface Watcher {
   onUnreadable: OnUnreadable;
-  /** Told how many of the candidates' bytes are dealt with. */
-  onProgress?: (doneBytes: number, totalBytes: number) => void;
+  progress?: Progress;
 }
 
 const CHUNK_BYTES = 1024 * 1024;
@@ -63,7 +63,7 @@ function reclaimable(files: StoredFile[], bytes: number): number {
 }
 
 /** Largest saving first. Empty files are left out, since removing them frees nothing. */
-export function groupByContent(files: StoredFile[], { onUnreadable, onProgress }: Watcher): Group[] {
+export function groupByContent(files: StoredFile[], { onUnreadable, progress }: Watcher): Group[] {
   const chunk = Buffer.allocUnsafe(CHUNK_BYTES);
   const hashing = (limitBytes: number, onRead?: (bytes: number) => void) => (file: StoredFile) => {
     try {
@@ -76,9 +76,8 @@ export function groupByContent(files: StoredFile[], { onUnreadable, onProgress }
   const candidates = sharing(files, ({ bytes }) => bytes || undefined).flatMap(([bytes, sameSize]) =>
     bytes <= CHUNK_BYTES ? [sameSize] : sharing(sameSize, hashing(HEAD_BYTES)).map(([, sameHead]) => sameHead),
   );
-  const totalBytes = candidates.flat().reduce((sum, { bytes }) => sum + bytes, 0);
-  let doneBytes = 0;
-  const wholeHash = hashing(Infinity, (bytes) => onProgress?.((doneBytes += bytes), totalBytes));
+  progress?.expect(candidates.flat().reduce((sum, { bytes }) => sum + bytes, 0));
+  const wholeHash = hashing(Infinity, (bytes) => progress?.advance(bytes));
 
   const groups = candidates
     .flatMap((alike) => sharing(alike, wholeHash))
