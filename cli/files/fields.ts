@@ -39,11 +39,22 @@ export const looseName = (name: string): string =>
 
 /**
  * A header's names as the rules spell them, or failing that as an earlier file did. No two are alike, and a column
- * with no name is called by its place.
+ * with no name is called by its place. `nested` are the columns that have fields inside them.
  */
-export function columnNames(file: string, header: string[], fields: Fields, earlier: string[]): string[] {
+export function columnNames(
+  file: string,
+  header: string[],
+  fields: Fields,
+  earlier: string[],
+  nested: string[] = [],
+): string[] {
   const names = header.map((name) => name.trim());
-  const named = [...fields.required, ...fields.optional];
+  const columnOf = (field: string) => {
+    const [outer = ''] = field.split('.');
+    return !names.includes(field) && nested.some((name) => looseName(name) === looseName(outer)) ? outer : field;
+  };
+  const required = fields.required.map(columnOf);
+  const named = [...required, ...fields.optional.map(columnOf)];
   const wanted = new Set([...named, ...earlier]);
   for (const field of wanted) {
     let places = placesOf(names, (name) => name === field);
@@ -56,7 +67,7 @@ export function columnNames(file: string, header: string[], fields: Fields, earl
       throw new UsageError(`${file}: columns ${which} could each be ${quoted(field)}. Rename all but one.`);
     }
   }
-  const missing = fields.required.filter((field) => !names.includes(field));
+  const missing = required.filter((field) => !names.includes(field));
   if (missing.length > 0) {
     const list = (some: string[]) => some.map((name) => quoted(name)).join(', ');
     throw new UsageError(`${file} has no column ${list(missing)}. Its columns are ${list(header.filter(Boolean))}.`);

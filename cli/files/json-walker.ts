@@ -64,8 +64,9 @@ export class JsonWalker {
   }
 
   /** What was left open when the input ended, if anything was. */
-  end(): { line: number; bytes: Buffer } | undefined {
-    if (this.top && this.keeps()) return { line: this.top.line, bytes: Buffer.concat(this.top.parts) };
+  end(): { line: number; bytes: Buffer; stray?: boolean } | undefined {
+    if (this.top && this.keeps())
+      return { line: this.top.line, bytes: Buffer.concat(this.top.parts), stray: this.top.kind === 'stray' };
     const element = this.array?.splitter.end();
     if (element) return this.located(element);
     return this.top || this.array ? { line: this.line, bytes: Buffer.alloc(0) } : undefined;

@@ -13,6 +13,7 @@ import { readJsonLines } from './read-lines.js';
 
 /** Past this, a value with no end is a broken file and not one large record. */
 const MAX_OPEN_BYTES = 8 * MAX_RECORD_BYTES;
+const START_BYTES = 16_384;
 const OPEN_OBJECT = 0x7b;
 const THE_DOCUMENT = '.';
 
@@ -22,17 +23,26 @@ type Shape = 'lines' | 'top' | { path: string; guessed?: boolean };
 /** Reads JSON in any of its shapes. `byLine` is set where the file's name says JSON Lines. */
 export async function* readJson(reading: Reading, bytes: Bytes, byLine: boolean): AsyncGenerator<FileRecord[]> {
   const shape = await shapeOf(reading, bytes, byLine);
-  const isArray = typeof shape === 'object' || /^\s*\[/.test(bytes.head.toString('latin1', 0, 4096));
+  const isArray = typeof shape === 'object' || /^\s*\[/.test(bytes.head.toString('latin1', 0, START_BYTES));
   const source: Source = { path: reading.path, format: shape !== 'lines' && isArray ? 'json' : 'jsonl' };
   await reading.announce(source);
   yield* shape === 'lines' ? readJsonLines(source, bytes) : readValues(source, bytes, shape);
 }
 
+/** The first text after any white space: two characters of it at least, if there are that many. */
+export async function startOf(bytes: Bytes): Promise<string> {
+  const start = (head: Buffer) => head.toString('latin1', 0, START_BYTES).trimStart();
+  return start(await bytes.peek((head) => /^.\s*\S/s.test(start(head)) || head.length >= START_BYTES));
+}
+
+/** An object that begins a line where a document would need a comma first, so the first line may be broken. */
+const OBJECT_PER_LINE = /^(?:\{|.*[^\s,[:])[ \t\r]*\n\s*\{|\n\{.*\}[ \t\r]*\n\{/;
+
 async function shapeOf(reading: Reading, bytes: Bytes, byLine: boolean): Promise<Shape> {
   const { records, format } = reading.options;
   if (format === 'jsonl' && (records ?? THE_DOCUMENT) === THE_DOCUMENT) return 'lines';
-  const startOf = (head: Buffer) => head.toString('latin1', 0, 4096).trimStart();
-  const start = startOf(await bytes.peek((head) => /^.\s*\S/s.test(startOf(head)) || head.length >= 4096));
+  const start = await startOf(bytes);
+  if (records === undefined && OBJECT_PER_LINE.test(start)) return 'lines';
   if (start.startsWith('[')) return byLine && !/^\[\s*[{\]]/.test(start) ? 'lines' : 'top';
   if (start === '') return byLine || bytes.ended ? 'lines' : 'top';
   if (records !== undefined && records !== THE_DOCUMENT) return { path: records };
@@ -58,8 +68,6 @@ async function nestedArray({ name, options }: Reading, bytes: Bytes): Promise<Sh
       else if (found.kind === 'element' && found.bytes[0] === OPEN_OBJECT) paths.add(found.path);
     }
     walked = head.length;
-    // A broken first line must not hide that the others are records.
-    more ||= /^\s*\{[^\n]*[^\s,[][ \t\r]*\n\s*\{/.test(head.toString('latin1', 0, 65_536));
     return more || isRecord() || walked > MAX_RECORD_BYTES;
   });
   if (more || isRecord() || (first && walker.end())) return undefined;
@@ -112,11 +120,10 @@ async function* readValues(source: Source, input: Bytes, shape: Exclude<Shape, '
     const others = arrays.size > 0 ? `Its arrays are ${listed(arrays)}.` : 'It has no arrays.';
     throw new UsageError(`${name} has no array ${quoted(path)} for --records. ${others}`);
   }
-  yield walker.push(Buffer.from('\n')).flatMap(pick);
   const open = walker.end();
   const problem =
     'the JSON from here to the end of the file never closes: it is cut short, or lacks a quote or bracket';
-  if (open) yield [{ ...recordOf(source, open), problem }];
+  if (open) yield [open.stray ? recordOf(source, open) : { ...recordOf(source, open), problem }];
 }
 
 function recordOf(source: Source, { line, bytes }: { line: number; bytes: Buffer }): FileRecord {

@@ -3,7 +3,7 @@ import { note } from '../progress.js';
 import { asUtf8 } from './encoding.js';
 import { formatNamed } from './formats.js';
 import { checkInput, inputName, openInput, STANDARD_STREAM, type Input } from './input.js';
-import { readJson } from './read-json.js';
+import { readJson, startOf } from './read-json.js';
 import type { Reading, ReadOptions } from './reading.js';
 import type { FileRecord, Source } from './record.js';
 
@@ -66,8 +66,7 @@ async function readerFor(reading: Reading, input: Input, size?: number): Promise
   if (foreign) throw new UsageError(`${name} is ${foreign[1]}.`);
 
   const text = await asUtf8(name, input.bytes, options.encoding);
-  const startOf = (head: Buffer) => head.toString('latin1', 0, 4096).trimStart();
-  const start = startOf(await text.bytes.peek((head) => /^.\s*\S/s.test(startOf(head)) || head.length >= 4096));
+  const start = await startOf(text.bytes);
   const looksJson = /^(\{\s*["}]|\[\s*[{\]])/.test(start);
   const isCsv =
     named === undefined

@@ -44,7 +44,11 @@ function streamSink(stream: NodeJS.WriteStream & { fd: number }): Sink {
     write: (data) =>
       new Promise((written, failed) => {
         if (stream.isTTY) clearProgress();
-        stream.write(data, (error) => ((failure ??= error ?? undefined) ? failed(failure) : written()));
+        stream.write(data, (error) => {
+          failure ??= error ?? undefined;
+          if (failure) failed(failure);
+          else written();
+        });
       }),
     close() {
       if (failure) return Promise.reject(failure);

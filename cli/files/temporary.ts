@@ -37,7 +37,7 @@ export function remove(path: string): void {
 
 export const temporaryFolder = (): string => removeAtExit(mkdtempSync(join(tmpdir(), 'firstseen-')));
 
-/** Batches of JSON values, put aside on disk and read back once, in order. */
+/** Batches of JSON values, put aside on disk and read back in order. */
 export class Shelf<Item> {
   private readonly sizes: number[] = [];
   private disk: { folder: string; file: FileHandle } | undefined;
@@ -52,20 +52,26 @@ export class Shelf<Item> {
     this.sizes.push(bytes.length);
   }
 
-  async *take(): AsyncGenerator<Item[]> {
+  async *read(): AsyncGenerator<Item[]> {
     let position = 0;
-    for (const size of this.sizes.splice(0)) {
+    for (const size of this.sizes) {
       const bytes = Buffer.allocUnsafe(size);
       const read = await this.disk?.file.read(bytes, 0, size, position);
       position += size;
       yield JSON.parse(bytes.toString('utf8', 0, read?.bytesRead)) as Item[];
     }
+  }
+
+  /** Reads, and leaves the shelf empty. */
+  async *take(): AsyncGenerator<Item[]> {
+    yield* this.read();
     await this.discard();
   }
 
   async discard(): Promise<void> {
     const { disk } = this;
     this.disk = undefined;
+    this.sizes.length = 0;
     await disk?.file.close();
     if (disk) remove(disk.folder);
   }

@@ -66,6 +66,7 @@ async function encoderFor(named: NamedFormat | undefined, writing: Writing): Pro
   if (format === 'csv' || format === 'tsv') {
     return new (await import('./write-csv.js')).CsvEncoder(writing, named && format);
   }
+  if (format === 'parquet') return new (await import('./write-parquet.js')).ParquetEncoder(writing);
   if (format === 'jsonl') {
     return { write: (records) => sink.write(`${linesOf(records).join('\n')}\n`), end: () => Promise.resolve() };
   }

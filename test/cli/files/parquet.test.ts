@@ -1,0 +1,121 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { gzipSync } from 'node:zlib';
+import { DuckDBInstance } from '@duckdb/node-api';
+import { expect, test } from 'vitest';
+import { scratch } from '../../support/cli.js';
+import { convert, read } from './support.js';
+
+async function sql(statement) {
+  const instance = await DuckDBInstance.create(':memory:', { autoinstall_known_extensions: 'false' });
+  const connection = await instance.connect();
+  try {
+    return (await connection.runAndReadAll(statement)).getRowsJson();
+  } finally {
+    connection.closeSync();
+    instance.closeSync();
+  }
+}
+
+async function parquetOf(query, options = '') {
+  const file = join(scratch(), 'made.parquet');
+  await sql(`COPY (${query}) TO '${file}' (FORMAT parquet ${options})`);
+  return readFileSync(file);
+}
+
+async function contentOf(bytes) {
+  const from = `FROM '${join(scratch({ 'x.parquet': bytes }), 'x.parquet')}'`;
+  const columns = (await sql(`DESCRIBE ${from}`)).map(([name, type]) => `${name} ${type}`);
+  return { columns, rows: await sql(from) };
+}
+
+const TYPED = `SELECT 9007199254740993 + n AS "Order ID", 12345678901234567890.123456789::DECIMAL(38, 9) AS amount,
+  -0.50::DECIMAL(4, 2) AS fee, TIMESTAMPTZ '2026-03-04 10:00:00.123456+00' AS at, TIMESTAMP '1969-12-31 23:59:50' AS wall,
+  TIMESTAMP_NS '2026-03-04 10:00:00.000000001' AS fine, DATE '2026-03-04' AS day, 0.1::FLOAT AS ratio,
+  'nan'::DOUBLE AS odd, '\\xFF'::BLOB AS raw, {'id': n, 'tags': ['a', NULL]} AS place, MAP {1: true} AS flags,
+  '{"a": 1.0}'::JSON AS doc, NULL::INTEGER AS n FROM range(3) AS numbers(n)`;
+
+test('values are read with every digit', async () => {
+  const { records } = await read({ 'in.parquet': await parquetOf(TYPED) }, { key: ['order_id', 'place.id'] });
+  expect(records.map(({ line }) => line)).toEqual([1, 2, 3]);
+  expect(records[0].payload).toBe(
+    '{"order_id":9007199254740993,"amount":12345678901234567890.123456789,"fee":-0.50,' +
+      '"at":"2026-03-04T10:00:00.123456Z","wall":"1969-12-31T23:59:50","fine":"2026-03-04T10:00:00.000000001",' +
+      '"day":"2026-03-04","ratio":0.1,"odd":"NaN","raw":"/w==","place":{"id":0,"tags":["a",null]},' +
+      '"flags":{"1":true},"doc":{"a": 1.0},"n":null}',
+  );
+});
+
+test('Parquet to Parquet keeps names, types and values', async () => {
+  const input = await parquetOf(TYPED);
+  const options = { key: ['order_id'], keep: ({ line }) => line !== 2 };
+  const output = await convert({ 'in.parquet': input }, 'out.parquet', options);
+  const { columns, rows } = await contentOf(input);
+  expect(await contentOf(output)).toEqual({ columns, rows: [rows[0], rows[2]] });
+});
+
+test('the chosen rows come from the right row groups and files, in order', async () => {
+  const files = {
+    'a.parquet': await parquetOf('SELECT n::INTEGER AS id FROM range(20000) t(n)', ', ROW_GROUP_SIZE 2048'),
+    'b.parquet': await parquetOf("SELECT 'x' AS v, -1 AS id"),
+  };
+  const output = await convert(files, 'out.parquet', { keep: ({ line }) => line % 9000 === 1 });
+  expect((await contentOf(output)).rows).toEqual([
+    [0, null],
+    [9000, null],
+    [18000, null],
+    [-1, 'x'],
+  ]);
+});
+
+test('files that disagree on a type lose no digit', async () => {
+  const files = {
+    'a.parquet': await parquetOf('SELECT 9007199254740993 AS n'),
+    'b.parquet': await parquetOf('SELECT 0.5::DOUBLE AS n'),
+  };
+  expect((await contentOf(await convert(files, 'out.parquet'))).rows).toEqual([['9007199254740993.0'], ['0.5']]);
+});
+
+test('JSON gets the types that hold its values exactly', async () => {
+  const lines =
+    '{"id":9007199254740993,"sum":0.10,"ok":true,"o":{"a":1},"mixed":1,"tiny":1e-300,"huge":1e999}\n' +
+    '{"id":-1,"sum":12345678901234567890.5,"mixed":"042","it\'s \\"":"x"}\n';
+  expect(await contentOf(await convert({ 'in.jsonl': lines }, 'out.parquet'))).toEqual({
+    columns: [
+      'id BIGINT',
+      'sum DECIMAL(38,2)',
+      'ok BOOLEAN',
+      'o JSON',
+      'mixed VARCHAR',
+      'tiny DOUBLE',
+      'huge VARCHAR',
+      `it's " VARCHAR`,
+    ],
+    rows: [
+      ['9007199254740993', '0.10', true, '{"a":1}', '1', 1e-300, '1e999', null],
+      ['-1', '12345678901234567890.50', null, null, '042', null, null, 'x'],
+    ],
+  });
+});
+
+test('CSV stays text, and keeps its columns with no rows', async () => {
+  const file = { 'in.csv': 'id,v\n042,\n' };
+  const columns = ['id VARCHAR', 'v VARCHAR'];
+  expect(await contentOf(await convert(file, 'out.parquet'))).toEqual({ columns, rows: [['042', null]] });
+  expect(await contentOf(await convert(file, 'out.parquet', { keep: () => false }))).toEqual({ columns, rows: [] });
+});
+
+test('a path is only a path, and the content tells the format', async () => {
+  const [one, two] = [await parquetOf('SELECT 1 AS id'), await parquetOf('SELECT 2 AS id')];
+  const files = { "day=1/it's [a]*.parquet": one, "day=1/it's a.parquet": two, export: gzipSync(one) };
+  expect((await read(files)).rows).toEqual([{ id: 1 }, { id: 2 }, { id: 1 }]);
+});
+
+test('a missing column or a damaged file is an error, never fewer rows', async () => {
+  const query = 'SELECT md5(n::VARCHAR) AS id FROM range(200000) t(n)';
+  const bytes = await parquetOf(query, ', ROW_GROUP_SIZE 10000');
+  await expect(read({ 'in.parquet': bytes }, { key: ['di'] })).rejects.toThrow('Its columns are "id"');
+  await expect(read({ 'in.parquet': bytes.subarray(0, 999) })).rejects.toThrow('as Parquet');
+  const damaged = bytes.fill(0xff, Math.floor(bytes.length * 0.8), Math.floor(bytes.length * 0.9));
+  await expect(read({ 'in.parquet': damaged })).rejects.toThrow('as Parquet');
+});
