@@ -4,8 +4,10 @@ import { EXIT } from '../exit.js';
 import { addReadFlags } from '../files/flags.js';
 import { checkOutputs } from '../files/write.js';
 import { addExample } from '../help.js';
-import { addRuleFlags, rulesFrom } from '../rule-flags.js';
+import { addRuleFlags, rulesFrom, type ChosenRules } from '../rule-flags.js';
+import { addBloomFlags, filterWithBloom, type BloomFlags } from '../run/bloom.js';
 import { deduplicate, type RunFlags } from '../run/deduplicate.js';
+import type { Tally } from '../run/tally.js';
 
 export function define(command: Command): void {
   command
@@ -17,6 +19,7 @@ export function define(command: Command): void {
     .option('--report <file>', 'write the counts here, as JSON')
     .option('--state <dir>', 'remember keys in this folder, so that only what is new or better comes out');
   addRuleFlags(command).option('--published-at <time|field>', 'when records were published; without it none is late');
+  addBloomFlags(command);
   addReadFlags(command).action(run);
   addExample(
     command,
@@ -25,16 +28,18 @@ export function define(command: Command): void {
   );
 }
 
-async function run(paths: string[], flags: RunFlags): Promise<void> {
+async function run(paths: string[], flags: RunFlags & BloomFlags): Promise<void> {
   const chosen = rulesFrom(flags);
   const alsoRead = [chosen.file?.path, flags.state && databasePath(flags.state)].flatMap((path) => path || []);
   await checkOutputs([...paths, ...alsoRead], [flags.out ?? '-', flags.dropped, flags.report]);
-  const tally =
-    flags.state === undefined
-      ? await deduplicate(paths, flags, chosen.stream)
-      : await (
-          await import('../run/state.js')
-        ).withState(flags.state, chosen, flags, (state) => deduplicate(paths, flags, state.stream, state));
+  const tally = await sift(paths, flags, chosen);
   process.stderr.write(tally.summary(chosen));
   if (tally.counts.rejected > 0) process.exitCode = EXIT.findings;
+}
+
+async function sift(paths: string[], flags: RunFlags & BloomFlags, chosen: ChosenRules): Promise<Tally> {
+  if ((flags.bloom ?? flags.errorRate) !== undefined) return filterWithBloom(paths, flags, chosen.stream);
+  if (flags.state === undefined) return deduplicate(paths, flags, chosen.stream);
+  const { withState } = await import('../run/state.js');
+  return withState(flags.state, chosen, flags, (state) => deduplicate(paths, flags, state.stream, state));
 }
