@@ -12,6 +12,8 @@ export interface Dialect {
   /** A test that `expression` is among the values of a list parameter. */
   among(expression: string, parameter: string): string;
   type(type: FieldType): string;
+  /** A timestamp as microseconds since the epoch, which no time zone setting can shift. */
+  micros(expression: string): string;
 }
 
 export type Parameter = { type: FieldType; value: Cell } | { type: 'string'; values: readonly string[] };
@@ -51,6 +53,7 @@ export function googleSql(dataset: string): Dialect {
     parameter: (name) => `@${name}`,
     among: (expression, parameter) => `${expression} IN UNNEST(@${parameter})`,
     type: (type) => GOOGLE_TYPES[type],
+    micros: (expression) => `UNIX_MICROS(${expression})`,
   };
 }
 
@@ -63,4 +66,5 @@ export const duckDbSql: Dialect = {
   parameter: (name) => `$${name}`,
   among: (expression, parameter) => `${expression} IN (SELECT UNNEST($${parameter}))`,
   type: (type) => DUCKDB_TYPES[type],
+  micros: (expression) => `epoch_us(${expression})`,
 };

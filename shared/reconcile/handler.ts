@@ -1,0 +1,74 @@
+import { parseDuration } from '../config/duration.js';
+import { realWorld, type World } from '../dedupe/world.js';
+import { messageOf } from '../errors.js';
+import { quoted } from '../text.js';
+import { parseAmount } from './amount.js';
+import type { Report } from './report.js';
+import type { RunOptions } from './run.js';
+
+/** As much of Express's request and response as the handler uses. */
+interface Request {
+  method: string;
+  body?: unknown;
+}
+interface Response {
+  set(header: string, value: string): unknown;
+  status(code: number): { json(body: unknown): unknown };
+}
+
+/** Answers 200 whenever the run took place, whatever it found: Cloud Scheduler would only repeat a failure. */
+export function reconcileHandler(run: (options: RunOptions) => Promise<Report>, world: World = realWorld) {
+  return async (request: Request, response: Response): Promise<void> => {
+    if (request.method !== 'POST') {
+      response.set('allow', 'POST');
+      return void response.status(405).json({ error: 'Start a reconciliation with POST.' });
+    }
+    const options = optionsIn(request.body);
+    if (typeof options === 'string') return void response.status(400).json({ error: options });
+    try {
+      const report = await run(options);
+      response.status(200).json(report);
+    } catch (error) {
+      const outcome = { status: 'failed', full: options.full ?? false, error: messageOf(error) };
+      if (!options.dryRun) world.log({ severity: 'ERROR', message: 'reconciliation finished', ...outcome });
+      response.status(503).json({ error: outcome.error });
+    }
+  };
+}
+
+const flag = (value: unknown) => (typeof value === 'boolean' ? value : undefined);
+
+function tolerance(value: unknown) {
+  const amount = typeof value === 'string' || typeof value === 'number' ? parseAmount(String(value)) : undefined;
+  return amount !== undefined && amount >= 0n ? amount : undefined;
+}
+
+const FIELDS = new Map<string, [option: keyof RunOptions, needs: string, read: (value: unknown) => unknown]>([
+  ['full', ['full', 'true or false', flag]],
+  ['dryRun', ['dryRun', 'true or false', flag]],
+  ['lookback', ['lookbackMs', 'a duration such as "7d"', (value) => parseDuration(String(value))]],
+  ['tolerance', ['tolerance', 'a number that is not negative', tolerance]],
+]);
+
+/** Returns what is wrong with the body, if anything. A misspelt `dryRun` must not start a real run. */
+function optionsIn(body: unknown): RunOptions | string {
+  // Cloud Scheduler sends a body as bytes unless it is given a content type.
+  if (Buffer.isBuffer(body) || typeof body === 'string') {
+    try {
+      body = JSON.parse(body.toString().trim() || '{}');
+    } catch {
+      return 'The body is not JSON.';
+    }
+  }
+  if (typeof (body ??= {}) !== 'object' || Array.isArray(body)) return 'The body must be a JSON object.';
+  const options: Record<string, unknown> = {};
+  for (const [field, value] of Object.entries(body as object)) {
+    const [option, needs, read] = FIELDS.get(field) ?? [];
+    if (!option || !read) {
+      return `The body has ${quoted(field)}. Send application/json with any of: ${[...FIELDS.keys()].join(', ')}.`;
+    }
+    options[option] = read(value);
+    if (options[option] === undefined) return `${field} needs ${needs}.`;
+  }
+  return options;
+}

@@ -1,0 +1,66 @@
+// Judges the seen-set by a sample. Keys are hashes, so a run of them from a random point is a fair sample, and the
+// share of the id range that it spans gives the size of the whole.
+import { DAY_MS } from '../config/duration.js';
+import type { Stream } from '../config/rules.js';
+import type { Claim } from '../dedupe/stores.js';
+import { counted, type Result, type Scope } from './check.js';
+
+export type SampledClaim = Pick<Claim, 'leaseUntilMs' | 'expireAtMs'> & { key: string };
+
+/** The first `limit` claims from `fromKey` on, in order of key. */
+export type ClaimRange = (fromKey: string, limit: number) => Promise<SampledClaim[]>;
+
+/** Every figure but `sampled` is an estimate, unless `exact`. */
+export interface StateDetails {
+  sampled: number;
+  exact: boolean;
+  claims: number;
+  /** Claims written in the last 24 hours. */
+  addedPerDay: number;
+  /** Claims that expire in the next 24 hours. */
+  expiringPerDay: number;
+  overdue: number;
+}
+
+const SAMPLE_SIZE = 1000;
+/** TTL usually deletes within a day. */
+const OVERDUE_DAYS = 3;
+/** A few stragglers do not show that TTL is off. */
+const MAX_OVERDUE_SHARE = 0.01;
+
+const positionOf = (key: string) => Number.parseInt(key.slice(0, 13), 16) / 16 ** 13;
+
+export async function checkState(
+  stream: Stream,
+  range: ClaimRange,
+  { world }: Scope,
+  sampleSize = SAMPLE_SIZE,
+): Promise<Result<StateDetails>> {
+  const start = world.randomId();
+  const sample = await range(start, sampleSize);
+  if (sample.length < sampleSize) {
+    const wrapped = await range('0', sampleSize - sample.length);
+    sample.push(...wrapped.filter(({ key }) => key < start));
+  }
+  const exact = sample.length < sampleSize;
+  const spanned = exact ? 1 : (positionOf((sample.at(-1) as SampledClaim).key) - positionOf(start) + 1) % 1;
+  const nowMs = world.nowMs();
+  const estimate = (is: (claim: SampledClaim) => boolean) => Math.round(sample.filter(is).length / spanned);
+  const details = {
+    sampled: sample.length,
+    exact,
+    claims: estimate(() => true),
+    addedPerDay: estimate(({ leaseUntilMs }) => leaseUntilMs > nowMs - DAY_MS),
+    expiringPerDay: estimate(({ expireAtMs }) => expireAtMs >= nowMs && expireAtMs < nowMs + DAY_MS),
+    overdue: estimate(({ expireAtMs }) => expireAtMs < nowMs - OVERDUE_DAYS * DAY_MS),
+  };
+
+  const about = (count: number) => `${exact ? '' : 'about '}${counted(count, 'claim')}`;
+  const size = `The seen-set has ${about(details.claims)}, and gained ${about(details.addedPerDay)} in the last day.`;
+  if (details.overdue > details.claims * MAX_OVERDUE_SHARE) {
+    const cause = `It is not shrinking: ${about(details.overdue)} expired over ${OVERDUE_DAYS} days ago.`;
+    return { status: 'failed', summary: `${size} ${cause} Check the TTL policy on claims.expireAt.`, details };
+  }
+  const note = stream.windowMs === Infinity ? ' With window: forever, none expires.' : '';
+  return { status: 'passed', summary: size + note, details };
+}
