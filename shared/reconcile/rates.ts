@@ -36,7 +36,7 @@ const CONFLICT_SAMPLE = 200;
 const MAX_SAMPLED_LENGTH = 100_000;
 
 /** Where a cause turns to one record's own value or position. Without that part, like causes group, and hold no data. */
-const PARTICULARS = '(: "| in JSON at position| at position|; the record is in).*';
+export const PARTICULARS = '(: "| in JSON at position| at position|; the record is in).*';
 
 export const formatShare = (share: number): string => `${Number((share * 100).toPrecision(3))}%`;
 
