@@ -20,6 +20,9 @@ const COMMANDS: Record<string, Loader> = {
   query: () => import('./commands/query.js'),
 
   // on call
+  reconcile: () => import('./commands/reconcile.js'),
+  explain: () => import('./commands/explain.js'),
+  replay: () => import('./commands/replay.js'),
 
   // deployment
 };

@@ -6,11 +6,14 @@ import { getTestServer } from '@google-cloud/functions-framework/testing';
 import type { Rules, Stream } from '../shared/config/rules.js';
 import { openPipeline, type Pipeline } from '../shared/dedupe/pipeline.js';
 import { realWorld } from '../shared/dedupe/world.js';
+import { accessThrough } from '../shared/embedded/access.js';
 import { EmbeddedBackend } from '../shared/embedded/backend.js';
 import { operationsOn } from '../shared/embedded/operations.js';
+import { reconcileState } from '../shared/embedded/reconcile-state.js';
 import { shareOperations } from '../shared/embedded/socket.js';
 import { codeOf, UsageError } from '../shared/errors.js';
 import { handlePush, Pipelines } from '../shared/push/handlers.js';
+import { reconcileHandler } from '../shared/reconcile/handler.js';
 
 export interface LocalServer {
   url: string;
@@ -41,11 +44,13 @@ async function listen(rules: Rules, backend: EmbeddedBackend, port: number): Pro
   const open = async (stream: Stream) => opened.get(stream.name) ?? openPipeline(stream, backend);
   const pipelines = new Pipelines(rules.streams, open, realWorld);
   const operations = operationsOn(backend, pipelines);
+  const handleReconcile = reconcileHandler((options) => reconcileState(accessThrough(operations), options));
 
   http('serve', async (request, response) => {
     // A web page can reach 127.0.0.1 through its visitor's browser, which then sends this header.
     if (request.get('origin') !== undefined)
       response.status(403).type('text/plain').send('Web pages may not call this server.\n');
+    else if (/^\/reconcile\/?$/.test(request.path)) await handleReconcile(request, response);
     else await handlePush(pipelines, request, response);
   });
   const server = getTestServer('serve');

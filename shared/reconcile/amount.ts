@@ -15,3 +15,8 @@ export function parseAmount(text: string): Amount | undefined {
 export const amountOf = (exact: string | number | bigint): Amount => parseAmount(String(exact)) as Amount;
 
 export const formatAmount = (amount: Amount): string => formatDecimal(parseDecimal(`${amount}e-${PLACES}`) as Decimal);
+
+export function parseTolerance(text: string): Amount | undefined {
+  const amount = parseAmount(text);
+  return amount !== undefined && amount >= 0n ? amount : undefined;
+}

@@ -2,7 +2,7 @@ import { parseDuration } from '../config/duration.js';
 import { realWorld, type World } from '../dedupe/world.js';
 import { messageOf } from '../errors.js';
 import { quoted } from '../text.js';
-import { parseAmount } from './amount.js';
+import { parseTolerance } from './amount.js';
 import type { Report } from './report.js';
 import type { RunOptions } from './run.js';
 
@@ -37,17 +37,14 @@ export function reconcileHandler(run: (options: RunOptions) => Promise<Report>, 
 }
 
 const flag = (value: unknown) => (typeof value === 'boolean' ? value : undefined);
-
-function tolerance(value: unknown) {
-  const amount = typeof value === 'string' || typeof value === 'number' ? parseAmount(String(value)) : undefined;
-  return amount !== undefined && amount >= 0n ? amount : undefined;
-}
+const byteCount = (value: unknown) => (Number.isSafeInteger(value) && Number(value) > 0 ? value : undefined);
 
 const FIELDS = new Map<string, [option: keyof RunOptions, needs: string, read: (value: unknown) => unknown]>([
   ['full', ['full', 'true or false', flag]],
   ['dryRun', ['dryRun', 'true or false', flag]],
   ['lookback', ['lookbackMs', 'a duration such as "7d"', (value) => parseDuration(String(value))]],
-  ['tolerance', ['tolerance', 'a number that is not negative', tolerance]],
+  ['tolerance', ['tolerance', 'a number that is not negative', (value) => parseTolerance(String(value))]],
+  ['maxBytesBilled', ['maxBytesBilled', 'a whole number above zero', byteCount]],
 ]);
 
 /** Returns what is wrong with the body, if anything. A misspelt `dryRun` must not start a real run. */

@@ -41,6 +41,8 @@ export interface RunOptions {
   controlTotals?: ReadonlyMap<string, ControlTotal[]>;
   tolerance?: Amount;
   withHours?: boolean;
+  /** For whoever makes the engine. */
+  maxBytesBilled?: number;
 }
 
 export const DEFAULT_LOOKBACK_MS = 2 * DAY_MS;

@@ -1,0 +1,33 @@
+import type { Deployment } from '../shared/config/names.js';
+import type { Stream } from '../shared/config/rules.js';
+import { rememberedStreams } from '../shared/dedupe/remembered-rules.js';
+import { realWorld } from '../shared/dedupe/world.js';
+import { Clients } from '../shared/google/clients.js';
+import { Firestore } from '../shared/google/firestore.js';
+import { defaultMaxBytesBilled, googleEngine } from '../shared/google/reconcile-engine.js';
+import { firestoreRules } from '../shared/google/rules-store.js';
+import { reconcileHandler } from '../shared/reconcile/handler.js';
+import { reconcile } from '../shared/reconcile/run.js';
+
+/** `settings` is read at each call, so that a fault in it is logged as a failed run. */
+export function reconcileFunction(settings: () => { deployment: Deployment; streams: Stream[] }) {
+  return reconcileHandler(async (options) => {
+    const { deployment, streams } = settings();
+    const clients = new Clients(deployment);
+    try {
+      const remembered = await rememberedStreams(firestoreRules(new Firestore(clients)));
+      // The rows were ranked by the remembered rules, and the guard may have refused the file's. A stream that has
+      // had no traffic has none.
+      const checked = streams.map((stream) => ({
+        ...(remembered.find(({ name }) => name === stream.name) ?? stream),
+        columns: stream.columns,
+        totals: stream.totals,
+        thresholds: stream.thresholds,
+      }));
+      const engine = googleEngine(clients, options.maxBytesBilled ?? defaultMaxBytesBilled(options.full));
+      return await reconcile(engine, checked, options, realWorld);
+    } finally {
+      clients.close();
+    }
+  });
+}

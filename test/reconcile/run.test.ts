@@ -1,0 +1,70 @@
+import { expect, test } from 'vitest';
+import { reconcileHandler } from '../../shared/reconcile/handler.js';
+import { payment, PAYMENTS, stateWith } from './state.js';
+
+const statusesOf = ({ checks }) => checks.map(({ status }) => status).join(' ');
+
+test('a run stores and logs each check, and what does not apply is skipped', async () => {
+  const state = await stateWith({ e: PAYMENTS });
+  await state.send(payment('a'));
+  const report = await state.run();
+  expect(statusesOf(report.streams[0])).toBe('passed skipped skipped skipped passed');
+  expect(await state.rows('SELECT run_id, stream, check_name, status, since FROM reconciliations')).toEqual(
+    report.streams[0].checks.map(({ check, status }) => [report.runId, 'e', check, status, null]),
+  );
+  expect(state.logs).toMatchObject([
+    ...report.streams[0].checks.map(({ check, status }) => ({ message: 'reconciliation check', check, status })),
+    { severity: 'INFO', message: 'reconciliation finished', status: 'passed', full: true },
+  ]);
+});
+
+test('checks that cannot run fail the run, and do not stop the next stream', async () => {
+  const state = await stateWith({ broken: PAYMENTS, sound: PAYMENTS });
+  await state.rows('DROP TABLE broken');
+  const report = await state.run({});
+  expect(report.streams.map(statusesOf)).toEqual([
+    'error error skipped skipped error',
+    'passed skipped skipped skipped skipped',
+  ]);
+  expect(report.streams[0].account).toBeNull();
+  expect(state.logs[0]).toMatchObject({ severity: 'ERROR', stream: 'broken', check: 'unique', status: 'error' });
+  expect(state.logs.at(-1)).toMatchObject({ severity: 'ERROR', status: 'failed', full: false });
+});
+
+test('results that cannot be stored fail the run', async () => {
+  const state = await stateWith({ e: PAYMENTS });
+  const report = await state.run({}, { ...state.engine, append: () => Promise.reject(new Error('disk full')) });
+  expect(report).toMatchObject({ status: 'failed', errors: ['The results for e were not stored: disk full'] });
+});
+
+async function call(body, { method = 'POST', run = async (options) => options } = {}) {
+  const answer = { logs: [] };
+  const response = { set() {}, status: (status) => ({ json: (json) => Object.assign(answer, { status, json }) }) };
+  await reconcileHandler(run, { log: (entry) => answer.logs.push(entry) })({ method, body }, response);
+  return answer;
+}
+
+test.each([
+  [undefined, {}],
+  [Buffer.alloc(0), {}],
+  [Buffer.from('{"full":true}'), { full: true }],
+  [{ dryRun: true, lookback: '1h' }, { dryRun: true, lookbackMs: 3_600_000 }],
+  [{ tolerance: 0.5, maxBytesBilled: 1e12 }, { tolerance: 500_000_000n, maxBytesBilled: 1e12 }],
+])('the handler reads the body %j', async (body, options) => {
+  expect(await call(body)).toEqual({ status: 200, json: options, logs: [] });
+});
+
+test.each([[{ dryrun: true }], [{ dryRun: 'yes' }], [{ tolerance: -1 }], [[]], ['{']])(
+  'the handler runs nothing for the body %j',
+  async (body) => {
+    expect((await call(body)).status).toBe(400);
+  },
+);
+
+test('the handler takes only POST, and logs a run that could not start as failed', async () => {
+  expect((await call({}, { method: 'GET' })).status).toBe(405);
+  expect(await call({}, { run: () => Promise.reject(new Error('no rules')) })).toMatchObject({
+    status: 503,
+    logs: [{ severity: 'ERROR', message: 'reconciliation finished', status: 'failed', full: false }],
+  });
+});
