@@ -18,8 +18,9 @@ const PERIODS: [hours: number, name: string][] = [
   [24 * 30, '30 days'],
   [24 * 365, '365 days'],
   [24 * 3650, '3,650 days'],
-  [24 * 36_500, '36,500 days'],
 ];
+
+const CENTURY = [24 * 36_500, '36,500 days'] as const;
 
 type Counts = Record<Outcome, number>;
 const totalOf = (counts: Counts) => OUTCOMES.reduce((total, outcome) => total + counts[outcome], 0);
@@ -29,7 +30,7 @@ function barsOf(hours: Hour[]) {
   const periodOf = ({ hour }: Hour, length: number) => Math.floor(Date.parse(hour) / HOUR_MS / length);
   const [earliest, latest] = [hours[0], hours.at(-1)] as [Hour, Hour];
   const fits = ([length]: [number, string]) => periodOf(latest, length) - periodOf(earliest, length) < MAX_BARS;
-  const [length, name] = PERIODS.find(fits) ?? (PERIODS.at(-1) as [number, string]);
+  const [length, name] = PERIODS.find(fits) ?? CENTURY;
   const bars = new Map<number, Counts>();
   for (const hour of hours) {
     const counts = bars.get(periodOf(hour, length)) ?? noOutcomes();
@@ -66,7 +67,9 @@ export function chart(hours: Hour[]): Markup {
   );
   const labels: Markup[] = [];
   for (let period = first; period <= last; period += Math.ceil(slots / MAX_LABELS)) {
-    labels.push(markup`<text x="${px(x(period + 0.5))}" y="${HEIGHT - 6}" text-anchor="middle">${labelOf(period)}</text>`);
+    labels.push(
+      markup`<text x="${px(x(period + 0.5))}" y="${HEIGHT - 6}" text-anchor="middle">${labelOf(period)}</text>`,
+    );
   }
   const stacks = [...bars].map(([period, counts]) => {
     const present = OUTCOMES.filter((outcome) => counts[outcome] > 0);

@@ -46,7 +46,10 @@ export function pageReport(report: Report): string {
   const findings = report.streams.flatMap(({ stream, checks }) =>
     checks
       .filter(isFinding)
-      .map(({ check, summary }) => markup`<li><a href="#${stream}-${check}">${stream}, ${CHECK_TITLES[check]}</a>: ${summary}</li>`),
+      .map(
+        ({ check, summary }) =>
+          markup`<li><a href="#${stream}-${check}">${stream}, ${CHECK_TITLES[check]}</a>: ${summary}</li>`,
+      ),
   );
   const items = [...findings, ...report.errors.map((error) => markup`<li>${error}</li>`)];
   return markup`<!doctype html>

@@ -24,7 +24,13 @@ export const shortTime = (time: string): string => `${time.slice(0, 10)} ${time.
 
 export function verdictOf({ streams, errors }: Report): string {
   const checks = streams.flatMap((stream) => stream.checks);
-  const words = { failed: 'failed', error: 'could not run', repaired: 'repaired', passed: 'passed', skipped: 'skipped' };
+  const words = {
+    failed: 'failed',
+    error: 'could not run',
+    repaired: 'repaired',
+    passed: 'passed',
+    skipped: 'skipped',
+  };
   const parts = Object.entries(words).flatMap(([each, word]) => {
     const { length } = checks.filter((check) => check.status === each);
     return length > 0 ? `${length} ${word}` : [];

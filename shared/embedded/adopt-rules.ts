@@ -14,7 +14,9 @@ export async function adoptRules(dir: string, stream: Stream): Promise<void> {
   if (served) {
     const remembered = pickStream(await served.streams(), stream.name);
     if (JSON.stringify(optionsOf(remembered)) === JSON.stringify(optionsOf(stream))) return;
-    throw new UsageError(`\`serve\` holds the state under other rules for ${stream.name}: restart it with the new ones`);
+    throw new UsageError(
+      `\`serve\` holds the state under other rules for ${stream.name}: restart it with the new ones`,
+    );
   }
   const backend = new EmbeddedBackend(await Database.open(dir, 'write'));
   try {

@@ -28,7 +28,7 @@ export async function replayDeadLetters(
   const [older, newer] = [new Set<string>(), new Set<string>()];
   const held = new Map<string, string>();
   try {
-    for (let idle = 0; idle < IDLE_PULLS; ) {
+    for (let idle = 0; idle < IDLE_PULLS;) {
       const pulled = await letters.pull();
       const due = pulled.filter(({ publishedAt }) => publishedAt <= microsOf(startMs));
       const unsent = due.filter(({ id }) => !older.has(id));

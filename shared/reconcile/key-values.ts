@@ -65,7 +65,8 @@ function orders(values: string[]): string[][] {
 
 function keyOf(stream: Stream, record: JsonObject, attributes: Attributes, at?: Micros): string | Unreadable {
   const read = stream.time === undefined ? undefined : timeReader(stream.time, stream)(record, attributes);
-  const isInKey = (field: string) => (stream.key.length > 0 ? stream.key.includes(field) : !stream.ignore.includes(field));
+  const isInKey = (field: string) =>
+    stream.key.length > 0 ? stream.key.includes(field) : !stream.ignore.includes(field);
   if (read instanceof Unreadable && isInKey(stream.time as string)) return read;
   const eventTime = typeof read === 'bigint' ? read : at;
   if (eventTime === undefined && stream.perMs !== undefined) {

@@ -60,7 +60,10 @@ export async function replayLedger(
       if (payload === null) return leave('too large for the ledger: replay it from the dead letters');
       const attributes = JSON.parse((row._attributes ?? '{}') as string) as Attributes;
       const delivery = row._delivery as string;
-      const drop = dropByRules(stream, read({ payload, attributes, delivery, publishedAt: row._published_at as Micros }));
+      const drop = dropByRules(
+        stream,
+        read({ payload, attributes, delivery, publishedAt: row._published_at as Micros }),
+      );
       if (drop) return leave(`still ${drop.reason}: ${drop.detail?.replace(particulars, '')}`);
       return { data: Buffer.from(payload), attributes: marked(attributes, delivery) };
     });
@@ -73,7 +76,7 @@ export async function replayLedger(
 /** In order of delivery. The cursor only moves on, so a record that is dropped again is not sent again. */
 async function* batchesToSend(warehouse: Warehouse, stream: Stream, replay: LedgerReplay, limits: typeof LIMITS) {
   const length = 'COALESCE(LENGTH(_payload), OCTET_LENGTH(_payload_bytes), 0) + COALESCE(LENGTH(_attributes), 0)';
-  for (let after: string | undefined = ''; after !== undefined; ) {
+  for (let after: string | undefined = ''; after !== undefined;) {
     const sql: StatementBuilder = new StatementBuilder(warehouse.dialect);
     const where: string = `_delivery > ${sql.value('string', after)}`;
     const page: Row[] = await warehouse.query(

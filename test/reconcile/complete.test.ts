@@ -27,7 +27,8 @@ function memory() {
     },
     claims: {
       read,
-      readReceipts: async (ids) => new Map(ids.flatMap((id) => (receipts.has(id) ? [[id, new Set(receipts.get(id))]] : []))),
+      readReceipts: async (ids) =>
+        new Map(ids.flatMap((id) => (receipts.has(id) ? [[id, new Set(receipts.get(id))]] : []))),
       async write(writes) {
         for (const { key, claim, replaces } of writes) {
           if (claims.get(key)?.version === replaces) claims.set(key, { ...claim, version: `${++serial}` });
@@ -41,7 +42,8 @@ function memory() {
     },
     async absent(keys, spans) {
       asked.push(spans);
-      const has = (key) => rows.has(key) && (spans?.some(({ from, to }) => rows.get(key) >= from && rows.get(key) < to) ?? true);
+      const has = (key) =>
+        rows.has(key) && (spans?.some(({ from, to }) => rows.get(key) >= from && rows.get(key) < to) ?? true);
       return keys.filter((key) => !has(key));
     },
   };

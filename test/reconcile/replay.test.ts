@@ -52,7 +52,10 @@ function subscription(...attributeSets) {
   const open = () => waiting.filter(({ ackId }) => !acknowledged.has(ackId) && !held.has(ackId));
   return {
     ...{ add, open },
-    pull: async () => open().slice(0, 1).filter(({ ackId }) => held.add(ackId)),
+    pull: async () =>
+      open()
+        .slice(0, 1)
+        .filter(({ ackId }) => held.add(ackId)),
     acknowledge: async (ids) => ids.forEach((id) => acknowledged.add(id)),
     release: async (ids) => ids.forEach((id) => held.delete(id)),
   };

@@ -48,8 +48,14 @@ test.each([
   [undefined, {}],
   [Buffer.alloc(0), {}],
   [Buffer.from('{"full":true}'), { full: true }],
-  [{ dryRun: true, lookback: '1h' }, { dryRun: true, lookbackMs: 3_600_000 }],
-  [{ tolerance: 0.5, maxBytesBilled: 1e12 }, { tolerance: 500_000_000n, maxBytesBilled: 1e12 }],
+  [
+    { dryRun: true, lookback: '1h' },
+    { dryRun: true, lookbackMs: 3_600_000 },
+  ],
+  [
+    { tolerance: 0.5, maxBytesBilled: 1e12 },
+    { tolerance: 500_000_000n, maxBytesBilled: 1e12 },
+  ],
 ])('the handler reads the body %j', async (body, options) => {
   expect(await call(body)).toEqual({ status: 200, json: options, logs: [] });
 });

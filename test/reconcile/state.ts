@@ -50,11 +50,13 @@ export async function stateWith(options) {
     run: (runOptions = { full: true }, over = engine) => reconcile(over, streams, runOptions, world),
     /** Gives the rows that match a second row each, as an append that lands after its lease would. */
     double: (where, changes = []) =>
-      rows(`INSERT INTO ${streams[0].name} SELECT * REPLACE (${[
-        'md5(random()::VARCHAR) AS _row_id',
-        '_claimed_at + INTERVAL 1 MINUTE AS _claimed_at',
-        ...changes,
-      ]}) FROM ${streams[0].name} WHERE ${where}`),
+      rows(
+        `INSERT INTO ${streams[0].name} SELECT * REPLACE (${[
+          'md5(random()::VARCHAR) AS _row_id',
+          '_claimed_at + INTERVAL 1 MINUTE AS _claimed_at',
+          ...changes,
+        ]}) FROM ${streams[0].name} WHERE ${where}`,
+      ),
     async changeRules(changes) {
       const { name } = streams[0];
       [streams[0]] = parseRules({ streams: { [name]: { ...options[name], ...changes } } }).streams;
