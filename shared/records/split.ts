@@ -36,12 +36,12 @@ function split(data: Buffer): Buffer[] {
     const elements = splitter.push(body.subarray(start + 1)).map(({ bytes }) => bytes);
     if (splitter.rest?.every(isSpace)) return elements;
     // An array that was cut short still gives the records before the cut.
-    if (!splitter.rest && elements.some(isJson)) return [...elements, splitter.end()?.bytes ?? Buffer.alloc(0)];
+    if (!splitter.rest && elements.some(isRecord)) return [...elements, splitter.end()?.bytes ?? Buffer.alloc(0)];
   }
   const lines = linesOf(body);
   if (lines.length < 2 || isJson(body)) return [data];
   // The inner lines of a broken, pretty-printed object are not records, even if one of them is an object.
-  const isLines = lines.some((line) => line[0] === 0x7b && isJson(line)) || lines.every(isJson);
+  const isLines = lines.some(isRecord) || lines.every(isJson);
   return isLines ? lines : [data];
 }
 
@@ -56,6 +56,8 @@ function linesOf(body: Buffer): Buffer[] {
   }
   return lines;
 }
+
+const isRecord = (bytes: Buffer) => bytes[0] === 0x7b && isJson(bytes);
 
 function isJson(bytes: Buffer): boolean {
   try {

@@ -130,10 +130,16 @@ function parseFormatted(text: string, format: string, timezone: string): Micros 
     const lenient = luxonPattern(format).replace(/(?<![A-Za-z])(dd|MM|HH|hh)(?![A-Za-z])/g, (token) => token.charAt(0));
     parsers.set(format, (parser = DateTime.buildFormatParser(lenient.replace(/Z+/, 'ZZ'), LOCALE)));
   }
-  const spelled = text.trim().replace(/(?<=\d)Z$/, /[XZ]$|%z/.test(format) ? '+00:00' : 'Z');
+  const hasZone = /[XZz]/.test(format.replace(/'[^']*'/g, ''));
+  // Luxon wants an offset in one spelling.
+  const spelled = hasZone
+    ? text
+        .trim()
+        .replace(/(?<=[\d ])Z$/, '+00:00')
+        .replace(/([+-]\d\d)(\d\d)$/, '$1:$2')
+    : text.trim();
   const time = DateTime.fromFormatParser(spelled, parser, { ...LOCALE, zone: 'utc', setZone: true });
   if (!time.isValid) return undefined;
-  const hasZone = /[XZz]/.test(format.replace(/'[^']*'/g, ''));
   const ms = hasZone || timezone === 'UTC' ? time.toMillis() : fromWallClock(time.toMillis(), timezone);
   // Luxon stops at milliseconds.
   const finer = /S|%f/.test(format.replace('%S', '')) ? /\d\d[.,]\d{3}(\d+)\D*(?:[+-][\d:]+)?$/.exec(spelled)?.[1] : '';
