@@ -1,0 +1,17 @@
+import { cloudEvent, http, type CloudEvent } from '@google-cloud/functions-framework';
+import { openPipeline } from '../shared/dedupe/pipeline.js';
+import { realWorld } from '../shared/dedupe/world.js';
+import { googleBackend } from '../shared/google/backend.js';
+import { handleEvent, handlePush, Pipelines } from '../shared/push/handlers.js';
+import { reconcileFunction } from './reconcile.js';
+import { deployment, eventStream, rules, timing } from './setup.js';
+
+const backend = googleBackend(deployment);
+const pipelines = new Pipelines(rules.streams, (stream) => openPipeline(stream, backend, { timing }), realWorld);
+
+http('dedupe', (request, response) => handlePush(pipelines, request, response));
+cloudEvent('dedupeEvent', (event: CloudEvent<unknown>) => handleEvent(pipelines, event, eventStream));
+http(
+  'reconcile',
+  reconcileFunction(() => ({ deployment, streams: rules.streams })),
+);
