@@ -25,6 +25,7 @@ const COMMANDS: Record<string, Loader> = {
   replay: () => import('./commands/replay.js'),
 
   // deployment
+  build: () => import('./commands/build.js'),
 };
 
 async function main(args: string[]): Promise<void> {
