@@ -2,7 +2,7 @@ import type { ColumnType } from '../config/rules.js';
 import { formatDecimal, magnitudeOf, parseDecimal, scaled } from './decimal.js';
 import type { Cell } from './event.js';
 import { isScalar, stringify, textOf, type Json } from './json.js';
-import { formatTime, parseCalendarTime, parseTime, type TimeRules } from './time.js';
+import { formatTime, parseCalendarTime, parseTime, spellOut, type TimeRules } from './time.js';
 
 const BOOLEANS = new Map([
   ['true', true],
@@ -43,7 +43,7 @@ export function cellOf(value: Json | undefined, type: ColumnType, rules: TimeRul
     case 'timestamp':
       return parseTime(text, rules);
     case 'date':
-      return dateCell(text, rules);
+      return dateCell(rules.timeFormat === undefined ? spellOut(text) : text, rules);
   }
 }
 

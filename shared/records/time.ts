@@ -30,8 +30,19 @@ export function formatTime(micros: Micros): string {
 
 /** Reads a time in `timeFormat`, RFC 3339, SQL style, a bare date, or a count since the epoch. */
 export function parseTime(text: string, rules: TimeRules = UTC): Micros | undefined {
+  const time = parseCalendarTime(text, rules);
   // With a format, digits that do not fit it are a mistake and not an epoch.
-  return parseCalendarTime(text, rules) ?? (rules.timeFormat === undefined ? inRange(parseEpoch(text)) : undefined);
+  if (time !== undefined || rules.timeFormat !== undefined) return time;
+  return parseCalendarTime(spellOut(text), rules) ?? inRange(parseEpoch(text));
+}
+
+/**
+ * `20260302` and `20260302120000` with their punctuation, and any other text as it is. As counts since the epoch they
+ * would be in 1970 and after 2500.
+ */
+export function spellOut(text: string): string {
+  const match = /^((?:19|20)\d\d)(\d\d)(\d\d)(?:(\d\d)(\d\d)(\d\d))?$/.exec(text);
+  return match ? match.slice(1, 4).join('-') + (match[4] ? ` ${match.slice(4).join(':')}` : '') : text;
 }
 
 /** `parseTime` less the counts since the epoch. */

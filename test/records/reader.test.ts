@@ -18,6 +18,7 @@ describe('columns', () => {
     ['boolean', '"FALSE"', false],
     ['timestamp', '"1970-01-01 00:00:01.000001"', 1_000_001n],
     ['date', '"2026-03-04T23:00:00-08:00"', '2026-03-04'],
+    ['date', '20260304', '2026-03-04'],
     ['json', '{"n": [12345678901234567890, "\\\\ud800"]}', '{"n":[12345678901234567890,"\\\\ud800"]}'],
   ])('%s takes %s', (type, json, cell) => expect(column(type, json)).toMatchObject({ cells: [cell], rank: '' }));
 
@@ -37,7 +38,7 @@ describe('columns', () => {
     ['boolean', '2'],
     ['timestamp', '"yesterday"'],
     ['date', '"2026-02-30"'],
-    ['date', '20260304'],
+    ['date', '1772600767'],
     ['json', '["\\ud800"]'],
   ])('%s rejects %s', (type, json) => expect(column(type, json).cause).toContain(`the ${type} column v needs`));
 
