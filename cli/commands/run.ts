@@ -18,7 +18,10 @@ export function define(command: Command): void {
     .option('--dropped <file>', 'write the other records here, with their reasons')
     .option('--report <file>', 'write the counts here, as JSON')
     .option('--state <dir>', 'remember keys in this folder, so that only what is new or better comes out');
-  addRuleFlags(command).option('--published-at <time|field>', 'when records were published; without it none is late');
+  addRuleFlags(command).option(
+    '--published-at <time|field>',
+    'when records were published, or "now"; without it none is late',
+  );
   addBloomFlags(command);
   addReadFlags(command).action(run);
   addExample(

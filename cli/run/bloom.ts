@@ -2,12 +2,12 @@ import type { Command } from 'commander';
 import type { Stream } from '../../shared/config/rules.js';
 import { UsageError } from '../../shared/errors.js';
 import { counted, formatBytes, formatShare, share, wholeNumber } from '../amounts.js';
-import { fieldsOf, readRecords } from '../files/read.js';
 import { note, startProgress } from '../progress.js';
 import { BloomFilter } from '../sketches/bloom-filter.js';
 import { formatCount } from '../table.js';
 import type { RunFlags } from './deduplicate.js';
-import { isDrop, judgeFor, parsePublishedAt } from './judge.js';
+import { inputOf } from './input.js';
+import { isDrop } from './judge.js';
 import { Outputs } from './outputs.js';
 import type { Tally } from './tally.js';
 
@@ -98,23 +98,17 @@ export async function filterWithBloom(paths: string[], flags: RunFlags & BloomFl
       `--bloom writes the first copy at once, so it cannot keep the ${stream.keep}: give --keep first`,
     );
   }
-  const publishedAt = parsePublishedAt(flags.publishedAt, stream);
-  const judge = judgeFor(stream, publishedAt);
-  const publishFields = publishedAt && 'field' in publishedAt ? [publishedAt.field] : [];
-  const fields = fieldsOf(stream, publishFields);
-  fields.required.push(...publishFields);
-
+  const input = inputOf(paths, flags, stream);
   const filter = new CandidFilter(flags.bloom, flags.errorRate ?? DEFAULT_ERROR_RATE);
   const outputs = await Outputs.open(flags, { direct: true });
   // A bar would land among the records.
   const progress = flags.out === undefined && process.stdout.isTTY ? undefined : startProgress('Filtering');
   try {
-    const options = { ...flags, fields, timeFormat: stream.timeFormat, onSource: outputs.addSource, progress };
     let position = 0;
-    for await (const records of readRecords(paths, options)) {
+    for await (const records of input.records({ onSource: outputs.addSource, progress })) {
       await outputs.write(
         records.map((record) => {
-          const judged = judge(record, position++);
+          const judged = input.judge(record, position++);
           if (isDrop(judged)) return { record, reason: judged.reason, detail: judged.detail };
           return filter.isNew(judged.key) ? { record } : { record, reason: 'duplicate', detail: DETAIL };
         }),

@@ -21,6 +21,7 @@ export type PublishedAt = { time: Micros } | { field: string } | undefined;
 
 export function parsePublishedAt(text: string | undefined, stream: Stream): PublishedAt {
   if (text === undefined) return undefined;
+  if (text === 'now') return { time: microsOf(Date.now()) };
   const time = parseTime(text, stream) ?? parseTime(text, { timezone: stream.timezone });
   if (time !== undefined) return { time };
   if (/^\d+[-/.]\d/.test(text))

@@ -12,7 +12,7 @@ const MEANINGS: Record<Outcome, string> = {
   conflict: 'same key, other content',
   superseded: 'same key, outranked',
   late: 'published after the window',
-  rejected: 'could not be read',
+  rejected: 'unreadable, or lacking what the rules need',
 };
 
 /** What became of a run's records. */

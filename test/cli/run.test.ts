@@ -90,6 +90,11 @@ test.each([
   expect(readFileSync(join(dir, 'in.jsonl'), 'utf8')).toBe('{"id":1}\n{"id":1}\n');
 });
 
+test.each(['--key ID --null-keys allow', '--ignore ID'])('%s warns of a field that no record has', (args) => {
+  expect(run(scratch(), [{ id: 1 }, { id: 2 }], args).stderr).toContain('no record has the field "ID"');
+  expect(run(scratch(), [{ id: 1 }, { ID: 2 }], args).stderr).not.toContain('warning');
+});
+
 test('finds winners across more input than it buffers', () => {
   const records = Array.from({ length: 30_000 }, (_, n) => ({
     id: n % 10_000,
