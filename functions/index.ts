@@ -11,7 +11,4 @@ const pipelines = new Pipelines(rules.streams, (stream) => openPipeline(stream, 
 
 http('dedupe', (request, response) => handlePush(pipelines, request, response));
 cloudEvent('dedupeEvent', (event: CloudEvent<unknown>) => handleEvent(pipelines, event, eventStream));
-http(
-  'reconcile',
-  reconcileFunction(() => ({ deployment, streams: rules.streams })),
-);
+http('reconcile', reconcileFunction(deployment, rules.streams));

@@ -9,10 +9,8 @@ import { firestoreRules } from '../shared/google/rules-store.js';
 import { reconcileHandler } from '../shared/reconcile/handler.js';
 import { reconcile } from '../shared/reconcile/run.js';
 
-/** `settings` is read at each call, so that a fault in it is logged as a failed run. */
-export function reconcileFunction(settings: () => { deployment: Deployment; streams: Stream[] }) {
+export function reconcileFunction(deployment: Deployment, streams: Stream[]) {
   return reconcileHandler(async (options) => {
-    const { deployment, streams } = settings();
     const clients = new Clients(deployment);
     try {
       const remembered = await rememberedStreams(firestoreRules(new Firestore(clients)));

@@ -137,6 +137,15 @@ emulatorTest('the function checks control totals from the table, and rates, and 
   ]);
 });
 
+emulatorTest('the function ranks rows by the remembered rules, not by a file that the guard would refuse', async () => {
+  const { deployment, send, rows } = await cloud({ keep: 'latest', orderBy: 'amount' });
+  for (const amount of [1, 2]) await send(payment('a', amount));
+  const config = deployment.writeRules('changed.yaml', { streams: { e: { ...PAYMENTS, keep: 'first' } } });
+  const reconcile = await runFunction(deployment, { target: 'reconcile', env: { FIRSTSEEN_CONFIG: config } });
+  expect((await (await post(reconcile.url, { full: true })).json()).status).toBe('passed');
+  expect(await rows('SELECT amount FROM {e}')).toEqual([['2']]);
+});
+
 emulatorTest(
   'an event that was dead-lettered after its claim comes back through replay as one row',
   async () => {
