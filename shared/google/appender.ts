@@ -23,8 +23,11 @@ const ROW_FRAMING_BYTES = 5;
 const TURNED_AWAY = new Set([status.INVALID_ARGUMENT, status.NOT_FOUND, status.PERMISSION_DENIED]);
 
 /** How BigQuery words a fault of the table. It must never be blamed on a row, which would then be dropped. */
-const TABLE_FAULT =
-  /schema|extra fields?|(no such|unknown|unrecognized|required) (field|column)|field mismatched|(table|dataset|entity|field|column)\b.*\b(not found|deleted|does not exist)|not found: (table|dataset)/i;
+const TABLE_FAULTS = [
+  /(input|bigquery|table) schema|schema.mismatch|field mismatched/i,
+  /(extra|no such|unknown|unrecognized|required) (field|column)/i,
+  /(table|dataset|entity|field|column)\b.*\b(not found|is deleted|does not exist)|not found: (table|dataset)/i,
+];
 
 /** Appends to a table's default stream. It neither creates nor reads the table: `schema` says what is there. */
 export class BigQueryAppender implements Appender {
@@ -101,9 +104,7 @@ export class BigQueryAppender implements Appender {
   }
 }
 
-/** The resource name that ends a message is left out, as a stream may be called anything. */
 function isTableFault({ error, rowErrors = [] }: AppendReply): boolean {
-  return [...(error ? [error] : []), ...rowErrors].some(({ message }) => {
-    return TABLE_FAULT.test(message.slice(0, 1000).replace(/Entity: projects\/\S*/, ''));
-  });
+  const messages = [error?.message ?? '', ...rowErrors.map(({ message }) => message)];
+  return messages.some((message) => TABLE_FAULTS.some((fault) => fault.test(message.slice(0, 1000))));
 }

@@ -1,9 +1,7 @@
-import { DAY_MS } from '../config/duration.js';
 import { deadLetterName, type Deployment } from '../config/names.js';
 import type { Stream } from '../config/rules.js';
 import type { Backend, BatchLimits, Table } from '../dedupe/stores.js';
 import { STORE_TIMEOUT_MS } from '../dedupe/timing.js';
-import { formatTime, msOf, type Micros } from '../records/time.js';
 import { lookUp } from '../tables/lookup.js';
 import { ledgerSchema, tableSchema } from '../tables/schema.js';
 import { BigQueryAppender } from './appender.js';
@@ -11,15 +9,13 @@ import { FirestoreClaims } from './claims.js';
 import { Clients } from './clients.js';
 import { Deadline } from './deadline.js';
 import { Firestore } from './firestore.js';
+import { outOfPartitionBounds } from './partitions.js';
 import { firestoreRules } from './rules-store.js';
 import { pubSubTopic } from './topic.js';
 import { BigQueryWarehouse } from './warehouse.js';
 
 /** A full batch is one BatchWrite and, as a rule, one append. */
 const BATCH_LIMITS: BatchLimits = { lingerMs: 5, maxItems: 500, maxBytes: 4_000_000, maxRunning: 8 };
-
-/** BigQuery takes rows for partitions from ten years back to one ahead. A few days less allows for how it counts. */
-const [MAX_DAYS_BACK, MAX_DAYS_AHEAD] = [3645, 360];
 
 /** Connects to nothing until it is used. Closing it closes `clients`. */
 export function googleBackend(deployment: Deployment, clients = new Clients(deployment)): Backend {
@@ -50,11 +46,4 @@ function bigQueryTable(clients: Clients, stream: Stream): Table {
     lookUp: (keys, spans) => lookUp(warehouse, stream, keys, spans),
     refuses: outOfPartitionBounds,
   };
-}
-
-function outOfPartitionBounds(eventTime: Micros, nowMs: number): string | undefined {
-  const daysAhead = (msOf(eventTime) - nowMs) / DAY_MS;
-  if (daysAhead >= -MAX_DAYS_BACK && daysAhead <= MAX_DAYS_AHEAD) return undefined;
-  const bound = daysAhead < 0 ? `${MAX_DAYS_BACK} days ago` : `${MAX_DAYS_AHEAD} days ahead`;
-  return `the event time ${formatTime(eventTime)} is more than ${bound}, where BigQuery cannot partition it`;
 }

@@ -79,7 +79,7 @@ export class Rpc {
       } catch (cause) {
         const failure = statusOf(cause);
         if (isRetry || !TRANSIENT.has(failure.code) || deadline.leftMs < 2 * RETRY_DELAY_MS) {
-          throw new Outage(`${this.service} ${method} failed with ${describeStatus(failure)}`, { cause });
+          throw new Outage(`${this.service}: ${method} failed with ${describeStatus(failure)}`, { cause });
         }
         await sleep(RETRY_DELAY_MS);
       }

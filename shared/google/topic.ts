@@ -17,7 +17,7 @@ export function topicPath(project: string, topic: string): string {
 
 export function pubSubTopic(clients: Clients, name: string, timeoutMs = PUBLISH_TIMEOUT_MS): Topic {
   const topic = topicPath(clients.deployment.project, name);
-  const rpc = new Rpc(`Pub/Sub topic ${name}:`, () => clients.publisher(), routedTo('topic', topic));
+  const rpc = new Rpc(`Pub/Sub topic ${name}`, () => clients.publisher(), routedTo('topic', topic));
   return {
     async publish(outgoing) {
       const deadline = new Deadline(timeoutMs);

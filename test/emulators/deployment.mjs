@@ -142,18 +142,17 @@ class Deployment {
     return Number((await this.query(`SELECT COUNT(*) AS n FROM {${table}}`))[0].n);
   }
 
-  /** Does what TTL would do in time: deletes a stream's `claims` or `receipts`. Returns how many there were. */
-  async expire(stream, collection) {
-    const database = `projects/${this.project}/databases/${names.databaseName(this.name)}`;
-    const found = await this.firestore(
-      'POST',
-      `${database}/documents/${names.COLLECTIONS.streams}/${stream}:runQuery`,
-      {
-        structuredQuery: { from: [{ collectionId: collection }] },
-      },
-    );
-    const writes = found.flatMap(({ document }) => (document ? { delete: document.name } : []));
-    await this.firestore('POST', `${database}/documents:commit`, { writes });
+  /** A stream's `claims` or `receipts`, as Firestore's REST API gives them. */
+  async documents(stream, collectionId) {
+    const path = `${this.#documents}/${names.COLLECTIONS.streams}/${stream}:runQuery`;
+    const found = await this.firestore('POST', path, { structuredQuery: { from: [{ collectionId }] } });
+    return found.flatMap(({ document }) => document ?? []);
+  }
+
+  /** Deletes them all, as TTL would in time. Returns how many there were. */
+  async expire(stream, collectionId) {
+    const writes = (await this.documents(stream, collectionId)).map(({ name }) => ({ delete: name }));
+    await this.firestore('POST', `${this.#documents}:commit`, { writes });
     return writes.length;
   }
 
@@ -179,6 +178,10 @@ class Deployment {
     this.clients.close();
     rmSync(this.folder, { recursive: true, force: true });
     await this.stopPushing();
+  }
+
+  get #documents() {
+    return `projects/${this.project}/databases/${names.databaseName(this.name)}/documents`;
   }
 
   #topic(topic) {

@@ -1,0 +1,153 @@
+// Real processes of the functions, under the Functions Framework.
+import { expect, test } from 'vitest';
+import { envelopeOf, post } from '../emulators/function.mjs';
+import { until } from '../emulators/processes.mjs';
+import { startRelay } from '../emulators/proxy.mjs';
+import { concurrentCopies, RULES } from '../emulators/scenario.js';
+import { deploy, describeOnEmulators, forThisTest, runFunction } from '../emulators/vitest.mjs';
+
+const payment = (transaction_id, more) => ({ transaction_id, amount: 5, event_time: new Date(), ...more });
+
+async function keptIn(deployment) {
+  const rows = await deployment.query('SELECT transaction_id FROM {payments} ORDER BY transaction_id');
+  return rows.map(({ transaction_id }) => transaction_id);
+}
+
+describeOnEmulators('dedupe', () => {
+  test('copies pushed to two instances at once give one row per key, and the ledger has the rest', async () => {
+    await concurrentCopies();
+  });
+
+  test('bad input goes to the ledger with its cause, bytes and attributes, and the rest is kept', async () => {
+    const deployment = await deploy(RULES);
+    const dedupe = await runFunction(deployment);
+    const bad = [
+      ['{"transaction_id": "secret', /JSON/],
+      [JSON.stringify(payment(undefined)), /transaction_id/],
+      [JSON.stringify(payment('B', { amount: 'secret' })), /amount/],
+      [JSON.stringify(payment('C', { event_time: '2001-01-01' })), /partition/],
+      [Buffer.from([0x7b, 0xc3, 0x28, 0x7d]), /UTF-8/],
+    ];
+    const lines = [JSON.stringify(payment('A')), ...bad.map(([line]) => line), JSON.stringify(payment('Z'))];
+    const data = Buffer.concat(lines.flatMap((line) => [Buffer.from(line), Buffer.from('\n')]));
+    expect(await dedupe.push('payments', data, { attributes: { till: '7' } })).toBe(204);
+
+    expect(await keptIn(deployment)).toEqual(['A', 'Z']);
+    expect(await deployment.query('SELECT * FROM {payments_dropped} ORDER BY _delivery')).toMatchObject(
+      bad.map(([line, cause]) => ({
+        ...{ _reason: 'rejected', _detail: expect.stringMatching(cause), _attributes: '{"till":"7"}' },
+        [typeof line === 'string' ? '_payload' : '_payload_bytes']: line,
+      })),
+    );
+    await until('a line of log for the batch', () => dedupe.logs().some(({ rejected }) => rejected > 0));
+    expect(dedupe.output()).not.toContain('secret');
+  });
+
+  test('a record at the size limit is kept, and one too large for the ledger is dead-lettered whole', async () => {
+    const deployment = await deploy(RULES);
+    const dedupe = await runFunction(deployment);
+    const sized = (id, bytes) => JSON.stringify(payment(id, { note: '' })).replace('""', `"${'x'.repeat(bytes)}"`);
+    const huge = sized('C', 9_999_500);
+    for (const data of [sized('A', 5_200_000), sized('B', 6_000_000), huge]) {
+      expect(await dedupe.push('payments', data, { attributes: { till: '7' } })).toBe(204);
+    }
+    expect(await keptIn(deployment)).toEqual(['A']);
+    const sql = 'SELECT _detail, _payload IS NOT NULL AS whole FROM {payments_dropped} ORDER BY _delivery';
+    expect(await deployment.query(sql)).toEqual([
+      { _detail: expect.stringContaining('over the limit'), whole: true },
+      { _detail: expect.stringContaining('dead-letter topic'), whole: false },
+    ]);
+    const letters = await deployment.pull(deployment.deadLetters('payments'));
+    expect(letters.map(({ data, attributes }) => [data.toString() === huge, attributes.till])).toEqual([[true, '7']]);
+  });
+
+  test('an outage of any service gives 503, and the message is kept once when it is over', async () => {
+    const deployment = await deploy(RULES);
+    const variables = [
+      'FIRESTORE_EMULATOR_HOST',
+      'FIRSTSEEN_BIGQUERY_WRITE_EMULATOR_HOST',
+      'FIRSTSEEN_BIGQUERY_EMULATOR_HOST',
+    ];
+    const relays = await Promise.all(variables.map((name) => forThisTest(startRelay(deployment.env[name]))));
+    const env = Object.fromEntries(variables.map((name, index) => [name, relays[index].address]));
+    const dedupe = await runFunction(deployment, { env: { ...env, FIRSTSEEN_LEASE_MS: '9000' } });
+    const pushUntilKept = (record) => until('a 204', async () => (await dedupe.push('payments', record)) === 204);
+    await pushUntilKept(payment('A'));
+
+    for (const [index, relay] of relays.entries()) {
+      // Older than the window, so that it needs a lookup as well.
+      const record = payment(`B${index}`, { event_time: new Date(Date.now() - 7_200_000) });
+      relay.cut();
+      expect(await dedupe.push('payments', record)).toBe(503);
+      expect(await keptIn(deployment)).not.toContain(record.transaction_id);
+      relay.restore();
+      await pushUntilKept(record);
+    }
+    expect(await keptIn(deployment)).toEqual(['A', 'B0', 'B1', 'B2']);
+  });
+
+  test('a missing table gives 503 and drops nothing', async () => {
+    const deployment = await deploy(RULES);
+    const dedupe = await runFunction(deployment);
+    const table = 'datasets/firstseen/tables/payments';
+    const { schema } = await deployment.bigQuery('GET', table);
+    await deployment.bigQuery('DELETE', table);
+    expect(await dedupe.push('payments', payment('A'))).toBe(503);
+    await deployment.createTable({ name: 'payments', schema });
+    expect(await dedupe.push('payments', payment('A'))).toBe(204);
+    expect([await keptIn(deployment), await deployment.count('payments_dropped')]).toEqual([['A'], 0]);
+  });
+
+  test('rules that would make other keys are refused, and the log says what changed', async () => {
+    const deployment = await deploy(RULES);
+    const FIRSTSEEN_CONFIG = deployment.writeRules('changed.yaml', RULES.replace('[transaction_id]', '[amount]'));
+    const before = await runFunction(deployment);
+    expect(await before.push('payments', payment('A'))).toBe(204);
+    const after = await runFunction(deployment, { env: { FIRSTSEEN_CONFIG } });
+    expect(await after.push('payments', payment('B'))).toBe(503);
+    const { error } = await until('an error in the log', () =>
+      after.logs().find(({ severity }) => severity === 'ERROR'),
+    );
+    expect(error).toMatch(/key was \["transaction_id"\] and is now \["amount"\]/);
+    expect(await before.push('payments', payment('C'))).toBe(204);
+    expect(await keptIn(deployment)).toEqual(['A', 'C']);
+  });
+});
+
+describeOnEmulators('dedupeEvent', () => {
+  test('takes a CloudEvent or a plain push, and fails where it could not store one', async () => {
+    const deployment = await deploy(RULES);
+    const relay = await forThisTest(startRelay(deployment.env.FIRESTORE_EMULATOR_HOST));
+    const { url } = await runFunction(deployment, {
+      target: 'dedupeEvent',
+      env: { FIRESTORE_EMULATOR_HOST: relay.address },
+    });
+    const topic = `projects/${deployment.project}/topics/payments`;
+    const sendEvent = async (record) => {
+      const envelope = envelopeOf(record);
+      const response = await post(url, envelope, {
+        ...{ 'ce-specversion': '1.0', 'ce-id': envelope.message.messageId, 'ce-time': envelope.message.publishTime },
+        ...{
+          'ce-type': 'google.cloud.pubsub.topic.v1.messagePublished',
+          'ce-source': `//pubsub.googleapis.com/${topic}`,
+        },
+      });
+      return response.status;
+    };
+    const sendPush = async (record) =>
+      (await post(`${url}/${topic}`, { ...envelopeOf(record), subscription: 's' })).status;
+
+    const statuses = await Promise.all([
+      sendEvent(payment('A')),
+      sendPush(payment('A')),
+      sendPush(payment('B')),
+      sendPush(''),
+    ]);
+    expect(statuses).toEqual([204, 204, 204, 204]);
+    relay.cut();
+    expect(await sendEvent(payment('C'))).toBe(500);
+    expect(await keptIn(deployment)).toEqual(['A', 'B']);
+    const reasons = await deployment.query('SELECT _reason FROM {payments_dropped} ORDER BY _reason');
+    expect(reasons).toEqual([{ _reason: 'duplicate' }, { _reason: 'rejected' }]);
+  });
+});
