@@ -18,6 +18,7 @@ const COMMANDS: Record<string, Loader> = {
   // pipeline
   serve: () => import('./commands/serve.js'),
   query: () => import('./commands/query.js'),
+  publish: () => import('./commands/publish.js'),
 
   // on call
   reconcile: () => import('./commands/reconcile.js'),
