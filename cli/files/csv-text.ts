@@ -28,6 +28,9 @@ export const bytesOf = (text: string): Uint8Array =>
 const NOT_WESTERN =
   /[\uFFFDƒˆ˜¤¦¨¬¯¸þÿÞðÐýÝ]|[^\0-\x7f\xa0]{4}|(?<![A-Za-zÀ-ÿ])[À-ÖØ-öø-ÿ]{3}(?![A-Za-zÀ-ÿ])|\p{L}[£¥±³¹¼½¾¿¡§¶]\p{L}/u;
 
+/** Shows that a line with a stray byte is UTF-8 otherwise: "Ã¶" is no Western text. */
+const UTF8_LETTER = /\xc3[\xa0-\xbc]/;
+
 /**
  * Decodes a CSV. With no encoding named it is UTF-8, or Windows-1252 if it is not that and reads as a Western
  * language. Any other code page has to be named.
@@ -41,7 +44,7 @@ export async function* decodedBlocks(reading: Reading, input: Text, newline: New
       continue;
     }
     const lines = [...linesIn(bytes, newline)];
-    const broken = lines.filter((line) => !isUtf8(line)).length;
+    const broken = lines.filter((line) => !isUtf8(line) && !UTF8_LETTER.test(line.toString('latin1'))).length;
     otherLines += broken;
     utf8Lines += lines.filter((line) => !isAscii(line)).length - broken;
     let decode = escaped;

@@ -1,7 +1,10 @@
 import type { FileRecord } from './record.js';
 
-export const textOfPayload = ({ payload }: FileRecord): string =>
-  typeof payload === 'string' ? payload : Buffer.from(payload).toString();
+/** A record as JSON text: as it was written, if it was written as JSON. */
+export function jsonOf({ source, payload, written }: FileRecord): string {
+  if (written !== undefined && source.format !== 'csv') return written;
+  return typeof payload === 'string' ? payload : Buffer.from(payload).toString();
+}
 
 /** Valid JSON on one line. No string holds a raw line break, so only layout is lost. */
 export const onOneLine = (json: string): string =>

@@ -10,6 +10,8 @@ import { newlineOf, type Newline } from './lines.js';
 import type { Reading } from './reading.js';
 import type { FileRecord, Source } from './record.js';
 import { respelled } from './respell.js';
+import { DateSpeller } from './respell-dates.js';
+import { NumberSpeller } from './respell-numbers.js';
 
 export async function* readCsv(reading: Reading, text: Text, tabs: boolean): AsyncGenerator<FileRecord[]> {
   const { path, name, options } = reading;
@@ -37,7 +39,9 @@ export async function* readCsv(reading: Reading, text: Text, tabs: boolean): Asy
 
   const recordOf = recordMaker(source, columns, header);
   const rows = rowsBelow(layout, sample, blocks);
-  for await (const some of respelled(reading, columns, dialect.delimiter, rows)) yield some.map(recordOf);
+  const places = columns.map((name, at) => ({ name, at }));
+  const spellers = [new DateSpeller(reading, places), new NumberSpeller(reading, places, dialect.delimiter)];
+  for await (const some of respelled(reading, spellers, rows)) yield some.map(recordOf);
 }
 
 /** Reads until the layout is plain, so that a slow pipe's first rows need not wait for a full sample. */

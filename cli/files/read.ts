@@ -60,7 +60,7 @@ async function readerFor(reading: Reading, input: Input, size?: number): Promise
   // A CSV may have a column called PAR1, but no control character follows it.
   if (named === 'parquet' || (magic.startsWith('PAR1') && magic.charCodeAt(4) === 0x15)) {
     const { readParquet } = await import('./read-parquet.js');
-    return readParquet(reading, input.bytes, input.zipped ? undefined : size);
+    return withDates(reading, readParquet(reading, input.bytes, input.zipped ? undefined : size));
   }
   const foreign = FOREIGN.find(([start]) => magic.startsWith(start));
   if (foreign) throw new UsageError(`${name} is ${foreign[1]}.`);
@@ -72,7 +72,13 @@ async function readerFor(reading: Reading, input: Input, size?: number): Promise
     named === undefined
       ? !(looksJson || start === '' || start.startsWith('{') || /^\{".*\}\s*$/m.test(start))
       : (named === 'csv' || named === 'tsv') && (options.format !== undefined || !looksJson);
-  if (!isCsv) return readJson(reading, text.bytes, named === 'jsonl');
+  if (!isCsv) return withDates(reading, readJson(reading, text.bytes, named === 'jsonl'));
   const { readCsv } = await import('./read-csv.js');
   return readCsv(reading, text, named === 'tsv');
+}
+
+async function withDates(reading: Reading, chunks: AsyncIterable<FileRecord[]>): Promise<AsyncIterable<FileRecord[]>> {
+  const { fields, timeFormat } = reading.options;
+  if (fields.times.length === 0 || timeFormat !== undefined) return chunks;
+  return (await import('./respell-json.js')).withStandardDates(reading, chunks);
 }

@@ -19,8 +19,8 @@ export interface FileRecord {
   /** The line on which it starts, from 1; in Parquet, its row. */
   line: number;
   /**
-   * The record as the text of a JSON object: for JSON, as written; for a CSV row, its cells by column, with an empty
-   * cell as null. With `problem` set, it is whatever stood in the file, as bytes if they are not text.
+   * The record as the text of a JSON object: for JSON, as written unless a date had to be respelled; for a CSV row, its
+   * cells by column, with an empty cell as null. With `problem` set, it is whatever stood in the file, as bytes if they are not text.
    */
   payload: string | Uint8Array;
   /** What stood in the file, without its line ending, where that is not `payload`. */

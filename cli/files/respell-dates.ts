@@ -3,7 +3,7 @@ import { quoted } from '../../shared/text.js';
 import { isBlank, type Row } from './csv-rows.js';
 import { fromCompact, fromSerial, looksSerial, readingsOf, type DateOrder, type Readings } from './dates.js';
 import type { Reading } from './reading.js';
-import type { Place, Speller } from './speller.js';
+import type { Place, Speller } from './respell.js';
 
 /** What `parseTime` reads as it stands. */
 const STANDARD = /^\d{4}-\d\d-\d\d(?![^]*[apAP]\.?[mM])/;
@@ -26,10 +26,15 @@ export class DateSpeller implements Speller {
   constructor(
     private readonly reading: Reading,
     places: Place[],
+    /** False for JSON, which no spreadsheet writes: there a number is always a count since the epoch. */
+    mayBeDayNumbers = true,
   ) {
     const { fields, timeFormat } = reading.options;
     const times = timeFormat === undefined ? places.filter(({ name }) => fields.times.includes(name)) : [];
-    this.columns = times.map((place) => ({ ...place, onlyTimes: !fields.numbers?.includes(place.name) }));
+    this.columns = times.map((place) => ({
+      ...place,
+      onlyTimes: mayBeDayNumbers && !fields.numbers?.includes(place.name),
+    }));
   }
 
   study(rows: Row[]): void {

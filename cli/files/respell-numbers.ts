@@ -2,7 +2,7 @@ import { UsageError } from '../../shared/errors.js';
 import { quoted } from '../../shared/text.js';
 import { isBlank, type Row } from './csv-rows.js';
 import type { Reading } from './reading.js';
-import type { Place, Speller } from './speller.js';
+import type { Place, Speller } from './respell.js';
 
 type Mark = '.' | ',';
 

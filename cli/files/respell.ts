@@ -1,28 +1,39 @@
 import { UsageError } from '../../shared/errors.js';
 import type { Row } from './csv-rows.js';
 import type { Reading } from './reading.js';
-import { DateSpeller } from './respell-dates.js';
-import { NumberSpeller } from './respell-numbers.js';
 import { Shelf } from './temporary.js';
+
+/** Rewrites one kind of value in cells into its standard spelling. */
+export interface Speller {
+  /** Learns from rows how the file spells. Throws if they contradict what it has learnt. */
+  study(rows: Row[]): void;
+  /** The message for a value that the rules need and that the rows so far leave open to two readings. */
+  doubt(): string | undefined;
+  /** Takes rows that it has studied, once there is no doubt. */
+  respell(rows: Row[]): void;
+}
+
+/** A column, by its place in each row. */
+export interface Place {
+  name: string;
+  at: number;
+}
 
 /**
  * Puts the dates and numbers in `cells` into their standard spelling. From a value that could be read in two ways,
  * rows wait on disk until a later one settles it.
  */
-export async function* respelled(
+export async function* respelled<R extends Row>(
   reading: Reading,
-  columns: string[],
-  delimiter: string,
-  chunks: AsyncIterable<Row[]>,
-): AsyncGenerator<Row[]> {
-  const places = columns.map((name, at) => ({ name, at }));
-  const spellers = [new DateSpeller(reading, places), new NumberSpeller(reading, places, delimiter)];
-  const sound = (rows: Row[]) => rows.filter(({ problem }) => problem === undefined);
-  const respell = (rows: Row[]) => {
+  spellers: Speller[],
+  chunks: AsyncIterable<R[]>,
+): AsyncGenerator<R[]> {
+  const sound = (rows: R[]) => rows.filter(({ problem }) => problem === undefined);
+  const respell = (rows: R[]) => {
     for (const speller of spellers) speller.respell(sound(rows));
     return rows;
   };
-  const shelf = new Shelf<Row>();
+  const shelf = new Shelf<R>();
   let doubt: string | undefined;
   try {
     for await (const rows of chunks) {

@@ -3,7 +3,7 @@ import { quoted } from '../../shared/text.js';
 import type { Encoder, Writing } from './encoder.js';
 import { formatNamed } from './formats.js';
 import { inputName } from './input.js';
-import { membersOf, textOfPayload, unquoted } from './members.js';
+import { membersOf, jsonOf, unquoted } from './members.js';
 import type { FileRecord, Source } from './record.js';
 import { Shelf } from './temporary.js';
 
@@ -39,7 +39,7 @@ export class CsvEncoder implements Encoder {
     if (this.mode === 'unstarted') await this.start(records);
     if (this.mode === 'shelving') {
       this.addColumns(records);
-      return this.shelf.put(records.map(textOfPayload));
+      return this.shelf.put(records.map(jsonOf));
     }
     const lines = records.map((record) =>
       record.written !== undefined && isAlike(record.source, this.model) ? record.written : this.composed(record),
@@ -83,12 +83,12 @@ export class CsvEncoder implements Encoder {
   }
 
   private addColumns(records: FileRecord[]): void {
-    for (const record of records) for (const name of membersOf(textOfPayload(record)).keys()) this.columns.add(name);
+    for (const record of records) for (const name of membersOf(jsonOf(record)).keys()) this.columns.add(name);
   }
 
   /** A row under a header that has been written already. */
   private composed(record: FileRecord): string {
-    const members = membersOf(textOfPayload(record));
+    const members = membersOf(jsonOf(record));
     for (const [name, value] of members) {
       if (this.columns.has(name) || value === 'null') continue;
       throw new UsageError(

@@ -4,7 +4,7 @@ import { quotedIdentifier, quotedString, type DuckDBConnection } from '@duckdb/n
 import { UsageError } from '../../shared/errors.js';
 import { quoted } from '../../shared/text.js';
 import type { Encoder, Writing } from './encoder.js';
-import { membersOf, textOfPayload, unquoted } from './members.js';
+import { membersOf, jsonOf, unquoted } from './members.js';
 import { ColumnType } from './parquet-types.js';
 import { causeOf, openWorkspace, scanOf } from './parquet.js';
 import type { FileRecord, Source } from './record.js';
@@ -26,7 +26,7 @@ export class ParquetEncoder implements Encoder {
   write(records: FileRecord[]): Promise<void> {
     const inputs = [...this.writing.sources];
     this.count += records.length;
-    return this.shelf.put(records.map((record) => [textOfPayload(record), inputs.indexOf(record.source), record.line]));
+    return this.shelf.put(records.map((record) => [jsonOf(record), inputs.indexOf(record.source), record.line]));
   }
 
   async end(): Promise<void> {

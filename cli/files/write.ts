@@ -2,7 +2,7 @@ import { parseRecord, Unreadable } from '../../shared/records/json.js';
 import type { Encoder, Writing } from './encoder.js';
 import { formatNamed, type NamedFormat } from './formats.js';
 import { STANDARD_STREAM } from './input.js';
-import { onOneLine, textOfPayload } from './members.js';
+import { onOneLine, jsonOf } from './members.js';
 import type { FileRecord, Source } from './record.js';
 import { openSink } from './sink.js';
 
@@ -61,7 +61,7 @@ export async function openWriter(path: string | undefined, options: WriteOptions
 async function encoderFor(named: NamedFormat | undefined, writing: Writing): Promise<Encoder> {
   const [first] = writing.sources;
   const { sink } = writing;
-  const linesOf = (records: FileRecord[]) => records.map((record) => onOneLine(textOfPayload(record)));
+  const linesOf = (records: FileRecord[]) => records.map((record) => onOneLine(jsonOf(record)));
   const format = named ?? (first?.format === 'parquet' ? 'jsonl' : first?.format) ?? 'jsonl';
   if (format === 'csv' || format === 'tsv') {
     return new (await import('./write-csv.js')).CsvEncoder(writing, named && format);
@@ -73,7 +73,7 @@ async function encoderFor(named: NamedFormat | undefined, writing: Writing): Pro
   let empty = true;
   return {
     async write(records) {
-      await sink.write(`${empty ? '[' : ','}\n${records.map(textOfPayload).join(',\n')}`);
+      await sink.write(`${empty ? '[' : ','}\n${records.map(jsonOf).join(',\n')}`);
       empty = false;
     },
     end: () => sink.write(empty ? '[]\n' : '\n]\n'),
@@ -104,5 +104,5 @@ function shown(record: FileRecord, reason: string, nested: boolean): string {
   const { payload, written, problem } = record;
   if (typeof payload !== 'string') return JSON.stringify(`base64:${Buffer.from(payload).toString('base64')}`);
   const isObject = () => reason !== 'rejected' || !(parseRecord(payload) instanceof Unreadable);
-  return nested && problem === undefined && isObject() ? payload : JSON.stringify(written ?? payload);
+  return nested && problem === undefined && isObject() ? jsonOf(record) : JSON.stringify(written ?? payload);
 }

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { read } from './support.js';
+import { convert, read } from './support.js';
 
 const fileOf = (values) => ({ 'in.csv': `id;v\n${values.map((value, id) => `${id};${value}\n`).join('')}` });
 const column = async (values, options) => (await read(fileOf(values), options)).rows.map(({ v }) => v);
@@ -64,6 +64,25 @@ describe('dates', () => {
     for (const cell of ['46085', '20260304', '1.2.10']) {
       expect(await column([cell], { ...TIME, ...NUMBER })).toEqual([cell]);
     }
+  });
+});
+
+describe('dates in JSON', () => {
+  const options = { times: ['order.at'] };
+  const line = (at) => `{"n": 9007199254740993, "at": "1/2/2026", "order": {"at": ${JSON.stringify(at)}}}\n`;
+
+  test('are respelled for the rules only, and written out as they were', async () => {
+    const sound = line('2026-01-01') + line('03/04/2026') + line(46085) + line('13/04/2026');
+    const file = { 'in.jsonl': Buffer.from(`${sound}\xff\n`, 'latin1') };
+    const { rows, records } = await read(file, options);
+    expect(rows.map(({ order }) => order.at)).toEqual(['2026-01-01', '2026-04-03', 46085, '2026-04-13']);
+    expect(records[1].payload).toBe('{"n":9007199254740993,"at":"1/2/2026","order":{"at":"2026-04-03"}}');
+    expect([...records[4].payload]).toEqual([0xff]);
+    expect(String(await convert(file, 'out.jsonl', options))).toBe(sound);
+  });
+
+  test('are not guessed either', async () => {
+    await expect(read({ 'in.jsonl': line('03/04/2026') }, options)).rejects.toThrow('--time-format');
   });
 });
 
