@@ -4,11 +4,11 @@ import { formatCount } from '../table.js';
 import { markup, type Markup } from './markup.js';
 
 const HOUR_MS = 3_600_000;
-const [WIDTH, HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [960, 220, 64, 44, 10, 26];
+const [WIDTH, HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [960, 220, 64, 56, 10, 26];
 const MAX_BARS = 96;
 /** Fewer bars leave their room empty, so that one hour does not fill the chart. */
 const MIN_SLOTS = 12;
-const MAX_LABELS = 8;
+const MAX_LABELS = 6;
 
 const PERIODS: [hours: number, name: string][] = [
   [1, 'hour'],

@@ -28,7 +28,8 @@ table { width: 100%; border-collapse: collapse; font-variant-numeric: tabular-nu
 th, td { padding: .3rem .6rem; border-top: 1px solid var(--rule); text-align: left; vertical-align: top }
 thead th, .continued td { border-top: 0 } .continued td { padding-top: 0 }
 .number { text-align: right; white-space: nowrap }
-td:first-child, tbody th { white-space: nowrap }
+td:first-child, tbody th, .account td { white-space: nowrap }
+.account { font-size: .93em }
 td table { width: auto; margin-top: .3rem; font-size: .9em }
 figure { margin: 0 } svg { width: 100%; height: auto }
 svg line { stroke: var(--rule) } svg text { fill: var(--soft); font-size: 12px }

@@ -1,7 +1,7 @@
 // What a report shows, as plain text in tables. The terminal and the page only lay it out.
 import { MEASURES, type Account } from '../../shared/reconcile/account.js';
 import { counted, isFinding, type CheckName } from '../../shared/reconcile/check.js';
-import { formatShare } from '../../shared/reconcile/rates.js';
+import { CONFLICT_SAMPLE, formatShare } from '../../shared/reconcile/rates.js';
 import type { Check, Report } from '../../shared/reconcile/report.js';
 import { formatCount } from '../table.js';
 
@@ -52,9 +52,9 @@ function groupLabel(value: string | null): string {
 export function findingsOf(check: Check, maxRows: number): Section | undefined {
   const found = isFinding(check) ? tableOf(check) : undefined;
   if (!found?.rows.length) return undefined;
-  const { header, total = found.rows.length } = found;
+  const { header, note, total = found.rows.length } = found;
   const rows = found.rows.slice(0, maxRows);
-  return { header, rows, note: total > rows.length ? `and ${formatCount(total - rows.length)} more` : undefined };
+  return { header, rows, note: total > rows.length ? `and ${formatCount(total - rows.length)} more` : note };
 }
 
 function tableOf({ check, details }: Check): (Section & { total?: number }) | undefined {
@@ -79,7 +79,11 @@ function tableOf({ check, details }: Check): (Section & { total?: number }) | un
       const rows = details.rates.flatMap(({ reason, share, causes }) =>
         causes.map(({ cause, count }) => [`${reason} ${formatShare(share)}`, formatCount(count), cause]),
       );
-      return { header: ['reason', 'records', 'commonest causes'], rows };
+      const isSampled = details.rates.some(
+        ({ reason, count, causes }) => reason === 'conflict' && count > CONFLICT_SAMPLE && causes.length > 0,
+      );
+      const note = isSampled ? `The causes of conflicts are counted in the latest ${CONFLICT_SAMPLE}.` : undefined;
+      return { header: ['reason', 'records', 'commonest causes'], rows, note };
     }
     case 'state':
       return undefined;

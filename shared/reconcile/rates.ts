@@ -32,7 +32,7 @@ export interface RatesDetails {
 }
 
 const MAX_CAUSES = 5;
-const CONFLICT_SAMPLE = 200;
+export const CONFLICT_SAMPLE = 200;
 const MAX_SAMPLED_LENGTH = 100_000;
 
 /** Where a cause turns to one record's own value or position. Without that part, like causes group, and hold no data. */

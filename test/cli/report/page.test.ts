@@ -46,6 +46,10 @@ test.runIf(CHROMIUM)("the page puts the verdict first, draws the counts, and sho
     '2026-03-10 09:00: 1 kept',
     '2026-03-10 12:00: 2 kept, 1 duplicate, 1 conflict',
   ]);
+  const labels = await page
+    .locator('text[text-anchor=middle]')
+    .evaluateAll((all) => all.map((label) => [label.getBBox().x, label.getBBox().x + label.getBBox().width]));
+  expect(labels[0][1], 'labels do not overlap').toBeLessThan(labels[1][0]);
   expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(400);
   expect(troubles).toEqual([]);
 });
