@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { chmodSync, readFileSync, openSync, closeSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
-import { onTestFinished } from 'vitest';
+import { expect, onTestFinished } from 'vitest';
 import { CLI, scratch } from './cli.js';
 
 /** Runs lines with bash in `cwd`, with `firstseen` on PATH, up to the first that fails. Ends what they leave running. */
@@ -29,4 +29,15 @@ export async function shell(cwd, lines) {
   const [status] = await once(child, 'exit');
   const [stdout, stderr] = outputs.map((path) => readFileSync(path, 'utf8'));
   return { status, stdout, stderr };
+}
+
+/** Runs the commands in a page's console blocks in `dir`, and compares what they print with what it shows. */
+export async function expectTranscript(dir, page, wanted = () => true) {
+  const blocks = [...readFileSync(page, 'utf8').matchAll(/^```console\n(.*?)^```/gms)];
+  const steps = blocks.flatMap(([, block]) => [...block.matchAll(/^\$ (.*)\n((?:[^$].*\n)*)/gm)]);
+  expect(steps.filter(([, , shown]) => shown !== '').length).toBeGreaterThan(0);
+  for (const [, command, shown] of steps.filter(([, command]) => wanted(command))) {
+    const { status, stdout, stderr } = await shell(dir, [command]);
+    expect({ status, stdout }, `${command}\n${stderr}`).toEqual({ status: 0, stdout: shown });
+  }
 }
