@@ -3,7 +3,8 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Tally } from '../../../cli/profile/tally.js';
-import { firstseen, jsonLines, scratch } from '../../support/cli.js';
+import { firstseen, jsonLines, ROOT, scratch } from '../../support/cli.js';
+import { expectTranscript } from '../../support/shell.js';
 
 function profile(dir, ...args) {
   const result = firstseen(dir, ['profile', ...args, '--json']);
@@ -149,3 +150,5 @@ test.each([
   const result = firstseen(scratch({ 'in.csv': 'ident,v\n1,a\n' }), ['profile', 'in.csv', ...flags.split(' ')]);
   expect(result).toMatchObject({ status: 2, stdout: '', stderr: expect.stringContaining(message) });
 });
+
+test('the manual shows what it prints', () => expectTranscript(scratch(), join(ROOT, 'docs/choosing-a-key.md')));
