@@ -15,7 +15,7 @@ export interface Result<Details = never> {
 }
 
 export interface Scope {
-  /** The start of a UTC day; undefined in a full run. */
+  /** Where the lookback begins; undefined in a full run. */
   since: Micros | undefined;
   dryRun: boolean;
   world: World;

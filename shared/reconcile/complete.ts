@@ -46,7 +46,7 @@ export async function checkComplete(
   const missing = new Set<string>();
   for await (const keys of vouchedKeys(stores, scope, limits)) {
     details.checked += keys.length;
-    const recent = scope.since === undefined ? undefined : [{ from: scope.since, to: MAX_MICROS }];
+    const recent = scope.since === undefined ? undefined : [{ from: daysAround(scope.since, 0).from, to: MAX_MICROS }];
     const suspects = (await stores.absent(keys, recent)).filter((key) => !missing.has(key));
     if (suspects.length === 0) continue;
 

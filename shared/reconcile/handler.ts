@@ -37,12 +37,14 @@ export function reconcileHandler(run: (options: RunOptions) => Promise<Report>, 
 }
 
 const flag = (value: unknown) => (typeof value === 'boolean' ? value : undefined);
+const duration = (value: unknown) => parseDuration(String(value));
 const byteCount = (value: unknown) => (Number.isSafeInteger(value) && Number(value) > 0 ? value : undefined);
 
 const FIELDS = new Map<string, [option: keyof RunOptions, needs: string, read: (value: unknown) => unknown]>([
   ['full', ['full', 'true or false', flag]],
   ['dryRun', ['dryRun', 'true or false', flag]],
-  ['lookback', ['lookbackMs', 'a duration such as "7d"', (value) => parseDuration(String(value))]],
+  ['lookback', ['lookbackMs', 'a duration such as "7d"', duration]],
+  ['receiptLookback', ['receiptLookbackMs', 'a duration such as "2h"', duration]],
   ['tolerance', ['tolerance', 'a number that is not negative', (value) => parseTolerance(String(value))]],
   ['maxBytesBilled', ['maxBytesBilled', 'a whole number above zero', byteCount]],
 ]);
@@ -67,5 +69,6 @@ function optionsIn(body: unknown): RunOptions | string {
     options[option] = read(value);
     if (options[option] === undefined) return `${field} needs ${needs}.`;
   }
+  if (options.full && (options.lookbackMs ?? options.receiptLookbackMs)) return 'A full run has no lookback.';
   return options;
 }

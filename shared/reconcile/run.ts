@@ -37,6 +37,8 @@ export interface RunOptions {
   full?: boolean;
   dryRun?: boolean;
   lookbackMs?: number;
+  /** In place of the lookback for receipts alone, which frequent runs would otherwise read again and again. */
+  receiptLookbackMs?: number;
   /** By stream, in place of the table. The lookback reaches back to their first day. */
   controlTotals?: ReadonlyMap<string, ControlTotal[]>;
   tolerance?: Amount;
@@ -138,9 +140,11 @@ async function reconcileStream(
   const { warehouse } = engine;
   const seenSet = engine.seenSet?.(stream);
   const unique = await attempt('unique', () => checkUnique(stream, sqlRowStore(warehouse, stream), scope));
+  const { receiptLookbackMs } = options;
+  const receiptsSince = receiptLookbackMs ? microsOf(scope.world.nowMs() - receiptLookbackMs) : scope.since;
   const complete = await attempt('complete', () =>
     seenSet
-      ? checkComplete({ ...seenSet, absent: absentKeys(warehouse, stream) }, scope)
+      ? checkComplete({ ...seenSet, absent: absentKeys(warehouse, stream) }, { ...scope, since: receiptsSince })
       : checkCompleteByLedger(warehouse, stream, scope),
   );
 

@@ -37,6 +37,15 @@ test('results that cannot be stored fail the run', async () => {
   expect(report).toMatchObject({ status: 'failed', errors: ['The results for e were not stored: disk full'] });
 });
 
+test('receiptLookback shortens the lookback for receipts alone', async () => {
+  const state = await stateWith({ e: PAYMENTS });
+  const floors = [];
+  const seenSet = () => ({ receipts: async (after) => (floors.push(after), []), claimRange: async () => [] });
+  const report = await state.run({ receiptLookbackMs: 7_200_000 }, { ...state.engine, seenSet });
+  expect(new Date(Number(floors[0].slice(2))).toISOString()).toMatch(/^2026-03-10T10:00:00/);
+  expect(report.since).toBe('2026-03-08T00:00:00.000000Z');
+});
+
 async function call(body, { method = 'POST', run = async (options) => options } = {}) {
   const answer = { logs: [] };
   const response = { set() {}, status: (status) => ({ json: (json) => Object.assign(answer, { status, json }) }) };
@@ -49,8 +58,8 @@ test.each([
   [Buffer.alloc(0), {}],
   [Buffer.from('{"full":true}'), { full: true }],
   [
-    { dryRun: true, lookback: '1h' },
-    { dryRun: true, lookbackMs: 3_600_000 },
+    { dryRun: true, lookback: '1h', receiptLookback: '1m' },
+    { dryRun: true, lookbackMs: 3_600_000, receiptLookbackMs: 60_000 },
   ],
   [
     { tolerance: 0.5, maxBytesBilled: 1e12 },
@@ -60,12 +69,16 @@ test.each([
   expect(await call(body)).toEqual({ status: 200, json: options, logs: [] });
 });
 
-test.each([[{ dryrun: true }], [{ dryRun: 'yes' }], [{ tolerance: -1 }], [[]], ['{']])(
-  'the handler runs nothing for the body %j',
-  async (body) => {
-    expect((await call(body)).status).toBe(400);
-  },
-);
+test.each([
+  [{ dryrun: true }],
+  [{ dryRun: 'yes' }],
+  [{ tolerance: -1 }],
+  [{ full: true, receiptLookback: '2h' }],
+  [[]],
+  ['{'],
+])('the handler runs nothing for the body %j', async (body) => {
+  expect((await call(body)).status).toBe(400);
+});
 
 test('the handler takes only POST, and logs a run that could not start as failed', async () => {
   expect((await call({}, { method: 'GET' })).status).toBe(405);
