@@ -37,12 +37,26 @@ export function layoutOf(sample: string, newline: Newline, options: ReadOptions,
     return (spaced ? read(true) : plain) ?? [];
   });
   const usual = tabs ? '\t' : ',';
-  const merits = ({ fits, header, agreement, dialect }: Layout) => {
+  const merits = (layout: Layout) => {
+    const { fits, header, agreement, dialect } = layout;
     const split = header.cells.length > 1;
-    return [+fits, +split, split ? agreement : +(dialect.delimiter === usual), header.cells.length];
+    return [
+      +fits,
+      +!layouts.some((other) => takesAsData(other, header)),
+      +split,
+      split ? agreement : +(dialect.delimiter === usual),
+      header.cells.length,
+    ];
   };
   const better = (a: Layout, b: Layout) => merits(b).map((merit, at) => merit - (merits(a)[at] as number));
-  return layouts.sort((a, b) => better(a, b).find(Boolean) ?? 0)[0];
+  return layouts.toSorted((a, b) => better(a, b).find(Boolean) ?? 0)[0];
+}
+
+/** Cells that hold lists, such as `a;b;c`, make the true header look like a title above a table of semicolons. */
+function takesAsData({ header, titles, below, agreement }: Layout, row: Row): boolean {
+  const width = header.cells.length;
+  if (width === 1 || titles.length > 0 || agreement <= 0.5) return false;
+  return below.some(({ line, cells }) => line === row.line && cells.length === width);
 }
 
 function layoutIn(all: Row[], dialect: Dialect, { fields, headerLine }: ReadOptions): Layout | undefined {
@@ -50,7 +64,7 @@ function layoutIn(all: Row[], dialect: Dialect, { fields, headerLine }: ReadOpti
   const required = fields.required.map(looseName);
   const fits = ({ cells }: Row) => required.every((field) => cells.some((cell) => looseName(cell) === field));
   const width = usualWidth(rows);
-  const fitting = required.length > 0 ? rows.filter(fits) : [];
+  const fitting = required.length > 0 ? rows.filter((row, at) => fits(row) && mayBeHeader(row, rows.slice(0, at))) : [];
   // A title may happen to be the key's name.
   const named = fitting.find((row) => filled(row) > 1 && fitting[0] && filled(fitting[0]) === 1) ?? fitting[0];
   const header =
@@ -64,6 +78,13 @@ function layoutIn(all: Row[], dialect: Dialect, { fields, headerLine }: ReadOpti
 
 const filled = ({ cells }: Row) => cells.filter((cell) => !isBlank(cell)).length;
 const isValue = (cell: string) => /^[\s\d.,:/+TZ-]+$/.test(cell) && /\d/.test(cell);
+
+/** A mistaken key may equal a value in the data, and that row must not become the header. */
+function mayBeHeader(row: Row, above: Row[]): boolean {
+  const previous = above.at(-1);
+  if (!previous || above.every((title) => filled(title) < filled(row))) return true;
+  return row.line > previous.line + 1 && !row.cells.some(isValue);
+}
 
 function usualWidth(rows: Row[]): number {
   const counts = new Map<number, number>();

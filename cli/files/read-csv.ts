@@ -97,7 +97,8 @@ async function* rowsBelow(layout: Layout, sample: TextBlock[], blocks: AsyncIter
   yield checked(splitter.push('', true));
 }
 
-const NEEDS_ESCAPE = /["\\\p{Cc}]/u;
+/** A quote, a backslash or a control character. */
+const NEEDS_ESCAPE = /[^ !#-[\]-\uffff]/;
 
 function recordMaker(source: Source, columns: string[], header: Row): (row: Row) => FileRecord {
   const labels = columns.map((name) => `${JSON.stringify(name)}:`);

@@ -76,14 +76,24 @@ describe('the header', () => {
   });
 
   test('is not taken from a row of data', async () => {
+    await expect(read({ 'in.csv': 'id,v\nb,x\na,y\nc,z\n' }, { key: ['a'] })).rejects.toThrow('no column "a"');
     expect((await read({ 'in.csv': 'name\nSmith, J\nJones, K\nLee, A\n' })).broken).toEqual([2, 3, 4]);
     expect((await read({ 'in.csv': 'a,b\nx,\nu,v\n1,2\n' })).rows).toHaveLength(3);
+  });
+
+  test('is not taken for a title where cells hold lists', async () => {
+    const { rows, broken } = await read({ 'in.csv': 'id,tags\n1,a;b;c\n2,d;e;f\n3,g;h;i,\n' });
+    expect([rows.map(({ tags }) => tags), broken]).toEqual([['a;b;c', 'd;e;f'], [4]]);
+    const titled = await read({ 'in.csv': 'Payments, March\nid;sum\n1;2,50\n2;3,00\n' });
+    expect(titled.rows.map(({ sum }) => sum)).toEqual(['2.50', '3.00']);
   });
 
   test('can be named by its line, and a guess is reported', async () => {
     const file = { 'in.csv': 'x,y\na,b\n1,2\n' };
     expect((await read(file, { headerLine: 2 })).rows).toEqual([{ a: '1', b: '2' }]);
-    expect((await read(file, { key: ['a'] })).notes).toEqual([expect.stringContaining('line 2 as the header')]);
+    expect((await read({ 'in.csv': 'x\na,b\n1,2\n' }, { key: ['a'] })).notes).toEqual([
+      expect.stringContaining('line 2 as the header'),
+    ]);
     await expect(read(file, { headerLine: 9 })).rejects.toThrow('no header on line 9');
   });
 
