@@ -1,0 +1,112 @@
+import { execFileSync } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { beforeAll, describe, expect, test } from 'vitest';
+import { parse } from 'yaml';
+import { post } from '../emulators/function.mjs';
+import { until } from '../emulators/processes.mjs';
+import { concurrentCopies, RULES } from '../emulators/scenario.js';
+import { deploy, env, runFunction } from '../emulators/vitest.mjs';
+import { npm } from '../package/npm.js';
+import { scratch } from '../support/cli.js';
+import { build, manifestIn, PROJECT, sharedFolder } from './support/build.js';
+import { CALLS, lacking } from './support/permissions.js';
+import { has, NODE_24 } from './support/tools.js';
+
+const RECORDER = new URL('support/record-calls.mjs', import.meta.url).href;
+
+/** The manifest's tables and views, as BigQuery's API takes them. */
+function tablesOf({ dataset: { tables, views, joins } }) {
+  return [
+    ...Object.entries(tables).map(([name, { fields, partitionBy, clusterBy }]) => ({
+      name,
+      schema: { fields },
+      timePartitioning: partitionBy ? { type: 'DAY', field: partitionBy } : undefined,
+      clustering: clusterBy.length > 0 ? { fields: clusterBy } : undefined,
+    })),
+    ...Object.entries({ ...views, ...joins }).map(([name, query]) => ({ name, view: { query, useLegacySql: false } })),
+  ];
+}
+
+/** Whether a line from the function `service` passes a metric's filter, and has all that the metric extracts. */
+function feeds(line, service, { filter, labelExtractors, valueExtractor }) {
+  const field = (extractor) => line[/jsonPayload\.(\w+)/.exec(extractor)[1]];
+  return (
+    filter.includes(`service_name="${service}"`) &&
+    filter.includes(`jsonPayload.message="${line.message}"`) &&
+    Object.values(labelExtractors).every((extractor) => typeof field(extractor) === 'string') &&
+    (valueExtractor === undefined || typeof field(valueExtractor) === 'number')
+  );
+}
+
+describe.runIf(env && has('tools'))('the bundle, installed by itself and run on Node 24', () => {
+  const dir = sharedFolder();
+  let out, source;
+  beforeAll(() => {
+    out = build(dir, parse(RULES));
+    source = join(out, 'function');
+    npm(source, 'install', '--omit=dev');
+  });
+
+  test('is on the runtime that it is deployed on, with no DuckDB', () => {
+    const major = /\d+/.exec(execFileSync(NODE_24, ['--version'], { encoding: 'utf8' }))[0];
+    expect(manifestIn(out).functions.dedupe.runtime).toBe(`nodejs${major}`);
+    expect(existsSync(join(source, 'node_modules/@duckdb'))).toBe(false);
+  });
+
+  test("keeps each key once, with its own rules file and the manifest's tables", async () => {
+    // The scenario picks the project, which a view need not name.
+    const tables = JSON.parse(JSON.stringify(tablesOf(manifestIn(out))).replaceAll(`${PROJECT}.`, ''));
+    await concurrentCopies({ tables, source, node: NODE_24, env: { FIRSTSEEN_CONFIG: undefined } });
+  });
+
+  test('makes only calls that are granted, and logs what each metric counts', async () => {
+    const project = `test-${randomBytes(6).toString('hex')}`;
+    const rules = { streams: { orders: { ...parse(RULES).streams.payments, keep: 'latest', forward: 'clean' } } };
+    const manifest = manifestIn(build(scratch(), rules), project);
+    const deployment = await deploy(rules, { project, tables: tablesOf(manifest) });
+    const start = (target) => {
+      const own = {
+        FIRSTSEEN_PROJECT: undefined,
+        FIRSTSEEN_NAME: undefined,
+        ...manifest.functions[target].environment,
+      };
+      return runFunction(deployment, {
+        source,
+        node: NODE_24,
+        target,
+        env: { ...own, NODE_OPTIONS: `--import=${RECORDER}` },
+      });
+    };
+    const [dedupe, reconcile] = await Promise.all([start('dedupe'), start('reconcile')]);
+    const order = (transaction_id, amount, agoMs) => ({
+      transaction_id,
+      amount,
+      event_time: new Date(Date.now() - agoMs),
+    });
+
+    // A row, a better one that leaves work for reconciliation, a rejection, and a late record that needs a lookup.
+    for (const record of [order('a', 1, 9000), order('a', 2, 0), order(null, 3, 0), order('b', 4, 7_200_000)]) {
+      expect(await dedupe.push('orders', record)).toBe(204);
+    }
+    for (const { body } of Object.values(manifest.jobs))
+      expect((await post(`${reconcile.url}/`, JSON.parse(body))).status).toBe(200);
+    expect(await deployment.count('orders')).toBe(2);
+    await deployment.pubSub('DELETE', `projects/${project}/topics/clean`);
+    expect(await dedupe.push('orders', order('c', 5, 0))).toBe(503);
+
+    const logs = () =>
+      Object.entries({ dedupe, reconcile }).flatMap(([member, running]) =>
+        running.logs().map((line) => ({ member, line })),
+      );
+    const isFed = (metric) => logs().some(({ member, line }) => feeds(line, manifest.functions[member].name, metric));
+    for (const [name, metric] of Object.entries(manifest.metrics))
+      await until(`a line for ${name}`, () => isFed(metric));
+
+    const calls = logs().filter(({ line }) => line.message === 'api call');
+    const expected = [...Object.keys(CALLS).filter((call) => !call.startsWith('GET')), 'select', 'dml'];
+    expect(calls.map(({ line }) => line.call)).toEqual(expect.arrayContaining(expected));
+    expect(calls.flatMap(({ member, line }) => lacking(manifest, member, line.call, line.on))).toEqual([]);
+  });
+});
