@@ -1,13 +1,11 @@
 import { deadLetterName, type Deployment } from '../config/names.js';
 import type { Stream } from '../config/rules.js';
 import type { Backend, BatchLimits, Table } from '../dedupe/stores.js';
-import { STORE_TIMEOUT_MS } from '../dedupe/timing.js';
 import { lookUp } from '../tables/lookup.js';
 import { ledgerSchema, tableSchema } from '../tables/schema.js';
 import { BigQueryAppender } from './appender.js';
 import { FirestoreClaims } from './claims.js';
 import { Clients } from './clients.js';
-import { Deadline } from './deadline.js';
 import { Firestore } from './firestore.js';
 import { outOfPartitionBounds } from './partitions.js';
 import { firestoreRules } from './rules-store.js';
@@ -25,8 +23,7 @@ export function googleBackend(deployment: Deployment, clients = new Clients(depl
     batchLimits: BATCH_LIMITS,
     async open(stream) {
       // Loading a client takes long enough to use up a short lease, so it is done before the first claim.
-      const loading = [clients.bigQueryWrite(stream.name), ...(stream.forward ? [clients.publisher()] : [])];
-      await new Deadline(STORE_TIMEOUT_MS).race('Google Cloud', Promise.all(loading));
+      await Promise.all([clients.bigQueryWrite(stream.name), ...(stream.forward ? [clients.publisher()] : [])]);
       return {
         claims: new FirestoreClaims(firestore, stream.name),
         table: bigQueryTable(clients, stream),

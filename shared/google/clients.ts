@@ -4,6 +4,7 @@ import { credentials, type Client } from '@grpc/grpc-js';
 import type { Deployment } from '../config/names.js';
 import { messageOf, Outage, UsageError } from '../errors.js';
 import { quoted } from '../text.js';
+import { Deadline } from './deadline.js';
 
 /** Each holds `host:port`. A service whose variable is set is reached there, with no TLS and no credentials. */
 export const EMULATOR_VARIABLES = {
@@ -22,6 +23,9 @@ type Service = keyof typeof EMULATOR_VARIABLES;
 export type Stub = Client;
 
 type GeneratedClient = new (options: never) => { initialize(): Promise<unknown> };
+
+/** For loading a client and finding its credentials. */
+const CONNECT_TIMEOUT_MS = 30_000;
 
 const CHANNEL_OPTIONS = {
   // Finds a connection that died without a word, which would otherwise swallow every call.
@@ -124,7 +128,7 @@ export class Clients {
     if (this.isClosed) return Promise.reject(new Outage(`the client for ${name} is closed`, { certain: true }));
     let client = this.loaded.get(name) as Promise<T> | undefined;
     if (!client) {
-      client = make().catch((cause: unknown) => {
+      client = new Deadline(CONNECT_TIMEOUT_MS).race('its client', make()).catch((cause: unknown) => {
         this.loaded.delete(name);
         if (cause instanceof UsageError) throw cause;
         throw new Outage(`could not connect to ${name}: ${messageOf(cause)}`, { cause, certain: true });

@@ -2,7 +2,7 @@ import { Outage } from '../errors.js';
 
 /** A time limit shared by the steps of one operation, on a clock that cannot be set back. */
 export class Deadline {
-  private readonly endMs: number;
+  private endMs: number;
 
   constructor(readonly limitMs: number) {
     this.endMs = performance.now() + limitMs;
@@ -23,6 +23,14 @@ export class Deadline {
     } finally {
       clearTimeout(timer);
     }
+  }
+
+  /** Stops the clock for `work`, which has a limit of its own: loading a client can take seconds on a cold start. */
+  async excluding<T>(work: Promise<T>): Promise<T> {
+    const { leftMs } = this;
+    const result = await work;
+    this.endMs = performance.now() + leftMs;
+    return result;
   }
 
   missedBy(service: string): Outage {

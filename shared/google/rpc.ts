@@ -71,7 +71,7 @@ export class Rpc {
     deadline: Deadline,
     run: (send: Method, options: CallOptions) => Promise<T>,
   ) {
-    const stub = await deadline.race(this.service, this.connect());
+    const stub = await deadline.excluding(this.connect());
     const send = (stub[method as keyof Stub] as Method).bind(stub);
     for (let isRetry = false; ; isRetry = true) {
       try {

@@ -104,7 +104,7 @@ export class BigQueryWarehouse implements Warehouse {
   }
 
   private async request(options: { uri: string; [option: string]: unknown }, deadline: Deadline): Promise<Page> {
-    const client = await deadline.race('BigQuery', this.clients.bigQuery());
+    const client = await deadline.excluding(this.clients.bigQuery());
     const send = () => {
       if (deadline.leftMs === 0) throw deadline.missedBy('BigQuery');
       const reply = new Promise<Page>((resolve, reject) => {

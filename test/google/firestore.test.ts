@@ -47,7 +47,6 @@ async function firestore({ faults = {}, reply = (done, result) => done(null, res
       call.end();
     },
   });
-  await clients.firestore();
   const store = new Firestore(clients, timeoutMs);
   return { claims: new FirestoreClaims(store, 'payments'), rules: firestoreRules(store), documents, writes, reads };
 }
