@@ -13,7 +13,7 @@ export const RULES = `streams:
     totals: { sum: [amount], by: [currency] }
 `;
 
-const [PAYMENTS, COPIES] = [120, 4];
+const [PUBLISHED, IN_BURST, COPIES] = [30, 60, 4];
 
 /** Two processes of the function, to which the Pub/Sub emulator pushes in turn. */
 export async function twoInstances(deployment, options) {
@@ -31,15 +31,21 @@ export async function twoInstances(deployment, options) {
 export async function concurrentCopies({ tables, ...options } = {}) {
   const deployment = await deploy(RULES, { tables });
   const { instances, acknowledged } = await twoInstances(deployment, options);
-  const ids = Array.from({ length: PAYMENTS }, (_, index) => `T${String(index).padStart(3, '0')}`);
+  const ids = Array.from({ length: PUBLISHED + IN_BURST }, (_, index) => `T${String(index).padStart(3, '0')}`);
   const startMs = Date.now();
   const copiesOf = (id) =>
     Array.from({ length: COPIES }, (_, retry) => {
       return { transaction_id: id, amount: '10.01', currency: 'EUR', event_time: new Date(startMs + retry) };
     });
 
-  await deployment.publish('payments', ids.flatMap(copiesOf));
-  await acknowledged(PAYMENTS * COPIES);
+  await deployment.publish('payments', ids.slice(0, PUBLISHED).flatMap(copiesOf));
+  await acknowledged(PUBLISHED * COPIES);
+  // The emulator has only two pushes in flight, so a burst goes to the instances directly, and is retried likewise.
+  const push = (copy, index) => {
+    const message = { messageId: `burst-${index}`, publishTime: new Date().toISOString() };
+    return until('a 204', async () => (await instances[index % 2].push('payments', copy, message)) === 204);
+  };
+  await Promise.all(ids.slice(PUBLISHED).flatMap(copiesOf).map(push));
 
   for (const table of ['payments', 'payments_current']) {
     const rows = await deployment.query(`SELECT transaction_id, amount FROM {${table}} ORDER BY transaction_id`);

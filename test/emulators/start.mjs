@@ -43,5 +43,13 @@ export async function startEmulators({ java, missing, ...jars } = locateEmulator
     await stop();
     throw failure.reason;
   }
-  return { env: emulatorEnv({ firestore, pubSub, bigQuery, bigQueryWrite }), stop };
+  const env = emulatorEnv({ firestore, pubSub, bigQuery, bigQueryWrite });
+  try {
+    // Imported here, as it needs the build and the rest of this file does not.
+    await (await import('./warm-up.mjs')).warmUp(env);
+  } catch (error) {
+    await stop();
+    throw error;
+  }
+  return { env, stop };
 }
