@@ -31,8 +31,8 @@ export interface Stream {
   perMs?: number;
   columns: Column[];
   totals: { sum: string[]; by: string[] };
-  /** Shares of received records, from 0 to 1, above which reconciliation fails. */
-  thresholds: { rejected: number; late: number; conflict: number };
+  /** Shares of received records, from 0 to 1, above which reconciliation fails. It has its own defaults. */
+  thresholds: { rejected?: number; late?: number; conflict?: number };
   /** An existing topic to read, in place of one made for the stream. */
   topic?: string;
   forward?: string;

@@ -5,7 +5,6 @@ import { ATTRIBUTE_PREFIX, isAttribute, type Column, type Stream } from './rules
 import type { StreamOptions } from './schema.js';
 
 const DEFAULT_WINDOW = '24h';
-const DEFAULT_THRESHOLDS = { rejected: 0.01, late: 0.05, conflict: 0.01 };
 const SUMMABLE = ['integer', 'numeric', 'float'];
 
 /** Makes the error for a wrong option. */
@@ -35,7 +34,7 @@ export function resolveStream(name: string, options: StreamOptions, refuse: Refu
     perMs: options.per === undefined ? undefined : parseDuration(options.per),
     columns,
     totals: { sum: columnNames(options.totals?.sum), by: columnNames(options.totals?.by) },
-    thresholds: { ...DEFAULT_THRESHOLDS, ...options.thresholds },
+    thresholds: options.thresholds ?? {},
     topic: options.topic,
     forward: options.forward,
   };

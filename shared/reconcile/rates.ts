@@ -31,6 +31,10 @@ export interface RatesDetails {
   rates: Rate[];
 }
 
+const DEFAULT_THRESHOLDS = { rejected: 0.01, late: 0.05, conflict: 0.01 };
+/** Among fewer records, a single one would be over a default. */
+const MIN_RECORDS_FOR_DEFAULTS = 100;
+
 const MAX_CAUSES = 5;
 export const CONFLICT_SAMPLE = 200;
 const MAX_SAMPLED_LENGTH = 100_000;
@@ -50,9 +54,17 @@ export async function checkRates(
   if (received === 0) return { status: 'skipped', summary: 'No records were received.' };
   const rates = WATCHED.map((reason): Rate => {
     const count = arrived[reason];
-    return { reason, count, share: count / received, threshold: stream.thresholds[reason], causes: [] };
+    return {
+      reason,
+      count,
+      share: count / received,
+      threshold: stream.thresholds[reason] ?? DEFAULT_THRESHOLDS[reason],
+      causes: [],
+    };
   });
-  const over = rates.filter(({ share, threshold }) => share > threshold);
+  const high = rates.filter(({ share, threshold }) => share > threshold);
+  const over = high.filter(({ reason }) => received >= MIN_RECORDS_FOR_DEFAULTS || reason in stream.thresholds);
+  const caveat = over.length < high.length ? ` Default thresholds apply from ${MIN_RECORDS_FOR_DEFAULTS} records.` : '';
   for (const rate of over) {
     rate.causes = await (rate.reason === 'conflict'
       ? conflictCauses(warehouse, stream, since)
@@ -64,7 +76,7 @@ export async function checkRates(
   });
   return {
     status: over.length > 0 ? 'failed' : 'passed',
-    summary: `Of ${counted(received, 'record')}: ${shares.join(', ')}.`,
+    summary: `Of ${counted(received, 'record')}: ${shares.join(', ')}.${caveat}`,
     details: { received, rates },
   };
 }

@@ -91,3 +91,17 @@ test('a lookback counts late records by when they were dropped, and a share at i
   expect(checkOf(report, 'rates')).toMatchObject({ status: 'failed', summary: expect.stringContaining('late 66.7%') });
   expect(report.streams[0].account.lines.map(({ day }) => day)).toEqual(['2026-03-10']);
 });
+
+test('a default threshold needs 100 records', async () => {
+  const state = await stateWith({ e: { key: ['id'] } });
+  await state.send([{ id: 0 }, { id: 0, v: 1 }, { id: 0, v: 2 }]);
+  expect(checkOf(await state.run(), 'rates')).toMatchObject({
+    status: 'passed',
+    summary: expect.stringContaining('from 100 records'),
+  });
+  await state.send(Array.from({ length: 97 }, (_, index) => ({ id: index + 1 })));
+  expect(checkOf(await state.run(), 'rates')).toMatchObject({
+    status: 'failed',
+    summary: expect.stringContaining('conflict 2% (over 1%)'),
+  });
+});
