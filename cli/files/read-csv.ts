@@ -41,7 +41,14 @@ export async function* readCsv(reading: Reading, text: Text, tabs: boolean): Asy
   const rows = rowsBelow(layout, sample, blocks);
   const places = columns.map((name, at) => ({ name, at }));
   const spellers = [new DateSpeller(reading, places), new NumberSpeller(reading, places, dialect.delimiter)];
-  for await (const some of respelled(reading, spellers, rows)) yield some.map(recordOf);
+  let last: Row | undefined;
+  for await (const some of respelled(reading, spellers, rows)) {
+    last = some.at(-1) ?? last;
+    yield some.map(recordOf);
+  }
+  if (last && /^\s*(grand )?totals?:?\s*$/i.test(last.cells.find((cell) => !isBlank(cell)) ?? '')) {
+    options.note(`${name}: line ${last.line} looks like a row of totals, and was read as a record.`);
+  }
 }
 
 /** Reads until the layout is plain, so that a slow pipe's first rows need not wait for a full sample. */

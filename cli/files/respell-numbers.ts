@@ -19,6 +19,9 @@ function plain(text: string, mark: Mark): string | undefined {
 /** A minus sign as typesetters and accountants write it. */
 const signed = (cell: string) => cell.trim().replace(/^(?:−(.+)|\((.+)\)|(.+)-)$/, '-$1$2$3');
 
+/** `$5` or `5 kg`. */
+const WITH_UNIT = /^-?\p{Sc} ?\d[\d.,]*$|^-?\d[\d.,]*(?:\s?[\p{Sc}%]|\s[\p{L}°]{1,6})$/u;
+
 interface NumberColumn extends Place {
   /** Whether the rules read it as a number. Any other column is respelled only if it has decimal commas. */
   strict: boolean;
@@ -28,6 +31,7 @@ interface NumberColumn extends Place {
   mark?: Mark | 'none';
   /** The first value that is one number under each mark: 1,234. */
   open?: { line: number; cell: string };
+  hasUnits?: boolean;
 }
 
 /**
@@ -82,6 +86,13 @@ export class NumberSpeller implements Speller {
     const [point, comma] = [plain(text, '.'), plain(text, ',')];
     if (point === comma) {
       if (point === undefined && !column.strict && /\d/.test(cell)) column.mark ??= 'none';
+      if (point === undefined && column.strict && !column.hasUnits && WITH_UNIT.test(text)) {
+        column.hasUnits = true;
+        const { name, options } = this.reading;
+        options.note(
+          `${name}, line ${line}: ${quoted(cell)} in column ${quoted(column.name)} has a unit, so it counts as text and not as a number.`,
+        );
+      }
       return;
     }
     if (point !== undefined && comma !== undefined) return void (column.open ??= { line, cell });

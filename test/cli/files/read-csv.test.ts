@@ -149,6 +149,11 @@ test('a row keeps its line breaks, its line number and its spelling', async () =
   ]);
 });
 
+test('a row of totals is a record, with a note', async () => {
+  const { rows, notes } = await read({ 'in.csv': 'id,n\na,1\nTotal,1\n' });
+  expect([rows.length, notes]).toEqual([2, [expect.stringContaining('line 3 looks like a row of totals')]]);
+});
+
 test('tab-separated text need not quote its quotes', async () => {
   expect((await read({ 'in.tsv': 'id\tv\n1\t"a" b\n' })).rows).toEqual([{ id: '1', v: '"a" b' }]);
 });

@@ -122,6 +122,11 @@ describe('numbers', () => {
     expect(await column(['1,5', '1.5'], { key: ['v'], decimalMark: '.' })).toEqual(['1,5', '1.5']);
   });
 
+  test('with a unit stay text, with one note', async () => {
+    const { rows, notes } = await read(fileOf(['9 kg', '$10']), NUMBER);
+    expect([rows.map(({ v }) => v), notes]).toEqual([['9 kg', '$10'], [expect.stringContaining('"9 kg"')]]);
+  });
+
   test('are not seen in text or in keys that only look grouped', async () => {
     expect(await column(['1,2,3', '4,5'])).toEqual(['1,2,3', '4,5']);
     const { rows } = await read({ 'in.csv': 'v;w\n1.234;2,5\n1234;2,5\n' }, { key: ['v'] });
