@@ -2,6 +2,7 @@ import type { Command } from 'commander';
 import type { Stream } from '../../shared/config/rules.js';
 import { UsageError } from '../../shared/errors.js';
 import { counted, formatBytes, formatShare, share, wholeNumber } from '../amounts.js';
+import { formatNamed } from '../files/formats.js';
 import { note, startProgress } from '../progress.js';
 import { BloomFilter } from '../sketches/bloom-filter.js';
 import { formatCount } from '../table.js';
@@ -86,10 +87,7 @@ class CandidFilter {
   }
 }
 
-/** Passes on each record whose key is certainly new, as soon as it is read. Memory does not grow with the input. */
-export async function filterWithBloom(paths: string[], flags: RunFlags & BloomFlags, stream: Stream): Promise<Tally> {
-  if (flags.bloom === undefined)
-    throw new UsageError('--error-rate needs --bloom; without it, no new record is dropped');
+function checkCompatible(flags: RunFlags, stream: Stream): void {
   if (flags.state !== undefined) {
     throw new UsageError('--bloom keeps nothing between runs, so it cannot be used with --state');
   }
@@ -98,6 +96,16 @@ export async function filterWithBloom(paths: string[], flags: RunFlags & BloomFl
       `--bloom writes the first copy at once, so it cannot keep the ${stream.keep}: give --keep first`,
     );
   }
+  if ([flags.out, flags.dropped].some((path) => formatNamed(path ?? '') === 'parquet')) {
+    throw new UsageError('--bloom writes as it reads, and Parquet can be written only at the end: use .jsonl or .csv');
+  }
+}
+
+/** Passes on each record whose key is certainly new, as soon as it is read. Memory does not grow with the input. */
+export async function filterWithBloom(paths: string[], flags: RunFlags & BloomFlags, stream: Stream): Promise<Tally> {
+  if (flags.bloom === undefined)
+    throw new UsageError('--error-rate needs --bloom; without it, no new record is dropped');
+  checkCompatible(flags, stream);
   const input = inputOf(paths, flags, stream);
   const filter = new CandidFilter(flags.bloom, flags.errorRate ?? DEFAULT_ERROR_RATE);
   const outputs = await Outputs.open(flags, { direct: true });

@@ -60,13 +60,15 @@ test.each([
   ['--bloom 100 --state state', 'cannot be used with --state'],
   ['--bloom 100 --keep latest', 'cannot keep the latest'],
   ['--bloom 100 --keep earliest', 'cannot keep the earliest'],
+  ['--bloom 100 --out out.parquet', 'Parquet can be written only at the end'],
+  ['--bloom 100 --dropped d.parquet', 'Parquet can be written only at the end'],
   ['--error-rate 0.01', '--error-rate needs --bloom'],
   ['--bloom 0', 'a whole number from 1'],
   ['--bloom 100 --error-rate 0', 'a share from'],
   ['--bloom 1e11', 'over the limit of 4.0 GiB'],
 ])('%s is refused before anything is written', (flags, message) => {
   const dir = scratch();
-  expect(run(dir, `${flags} --out out.jsonl`, ids(1))).toMatchObject({
+  expect(run(dir, `--out out.jsonl ${flags}`, ids(1))).toMatchObject({
     status: 2,
     stderr: expect.stringContaining(message),
   });
