@@ -31,8 +31,17 @@ export async function lookUpAll(
         Array.from({ length }, (_, index): Row => ({ _key: keys.keyAt(first + index) })),
       );
     }
-    const sql = `SELECT ${STANDING_FIELDS.join(', ')} FROM ${table} SEMI JOIN _wanted USING (_key) QUALIFY ${isBestRow(stream)}`;
-    for await (const rows of session.stream({ sql }))
+    // Paged from a table, because a streamed result that fails just ends, and the keys left out would look new.
+    await session.execute({
+      sql: `CREATE TEMP TABLE _found AS SELECT ${STANDING_FIELDS.join(', ')} FROM ${table}
+        SEMI JOIN _wanted USING (_key) QUALIFY ${isBestRow(stream)}`,
+    });
+    const [{ last } = {}] = await session.query({ sql: 'SELECT COALESCE(MAX(rowid), -1) AS last FROM _found' });
+    for (let first = 0; first <= Number(last); first += CHUNK_ROWS) {
+      const rows = await session.query({
+        sql: `FROM _found WHERE rowid >= ${first} AND rowid < ${first + CHUNK_ROWS}`,
+      });
       await onFound(rows.map((row) => [row._key as string, standingOfRow(row)]));
+    }
   });
 }

@@ -19,20 +19,11 @@ export class Session implements Warehouse {
   constructor(private readonly connection: DuckDBConnection) {}
 
   query(statement: Statement): Promise<Row[]> {
-    return this.inTurn(async () => {
-      const chunks = [];
-      for await (const rows of rowsOf(await this.connection.run(statement.sql, ...bound(statement)))) chunks.push(rows);
-      return chunks.flat();
-    });
+    return this.inTurn(async () => rowsOf(await this.connection.run(statement.sql, ...bound(statement))));
   }
 
   execute(statement: Statement): Promise<number> {
     return this.inTurn(async () => (await this.connection.run(statement.sql, ...bound(statement))).rowsChanged);
-  }
-
-  /** For results too large to hold. Nothing else may use the session meanwhile. */
-  async *stream(statement: Statement): AsyncGenerator<Row[]> {
-    yield* rowsOf(await this.connection.stream(statement.sql, ...bound(statement)));
   }
 
   /** Everything that the session does during `work` commits at its end, or not at all. */
@@ -122,13 +113,11 @@ function bound({ parameters = {} }: Statement): [Record<string, DuckDBValue>?, R
   ];
 }
 
-async function* rowsOf(result: DuckDBResult): AsyncGenerator<Row[]> {
+async function rowsOf(result: DuckDBResult): Promise<Row[]> {
   const [names, types] = [result.columnNames(), result.columnTypes()];
-  for await (const chunk of result) {
-    yield chunk.getRows().map((values) => {
-      const row: Row = {};
-      values.forEach((value, column) => (row[names[column] as string] = cellOf(value, types[column] as DuckDBType)));
-      return row;
-    });
-  }
+  return (await result.getRows()).map((values) => {
+    const row: Row = {};
+    values.forEach((value, column) => (row[names[column] as string] = cellOf(value, types[column] as DuckDBType)));
+    return row;
+  });
 }

@@ -163,6 +163,7 @@ describe('with --state', () => {
       await once(child, 'exit');
     }
     expect(run(dir, records, '--key id --state state').report.kept).toBe(records.length);
+    expect(run(dir, records, '--key id --state state').report.duplicate).toBe(records.length);
   });
 
   test('a run whose output cannot be written commits nothing', () => {
