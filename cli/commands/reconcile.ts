@@ -71,9 +71,9 @@ async function run(flags: Flags): Promise<void> {
   const { full = false, dryRun, lookback: lookbackMs, tolerance, html } = flags;
   // Found out first: a repair is reported only once.
   if (html !== undefined) writing(html, () => accessSync(dirname(html), constants.W_OK));
-  const report = await withTarget(flags, { write: !dryRun, full }, (target) => {
+  const report = await withTarget(flags, { write: !dryRun, full }, async (target) => {
     const streams = flags.stream === undefined ? target.streams : [pickStream(target.streams, flags.stream)];
-    const given = flags.expect === undefined ? undefined : readExpectFile(flags.expect, target.streams);
+    const given = flags.expect === undefined ? undefined : await readExpectFile(flags.expect, target.streams);
     const controlTotals = given && new Map(streams.map(({ name }) => [name, given.get(name) ?? []]));
     const options = { full, dryRun, lookbackMs, controlTotals, tolerance, withHours: html !== undefined };
     return reconcile(target, streams, options, quietWorld);

@@ -1,52 +1,61 @@
-import { readFileSync } from 'node:fs';
-import { parse } from 'csv-parse/sync';
 import { pickStream } from '../../shared/config/parse.js';
 import type { Stream } from '../../shared/config/rules.js';
-import { codeOf, messageOf, UsageError } from '../../shared/errors.js';
+import { messageOf, UsageError } from '../../shared/errors.js';
 import { controlTotalOf, type ControlTotal } from '../../shared/reconcile/control-totals.js';
-import { controlTotalsSchema } from '../../shared/reconcile/tables.js';
+import { controlColumns, controlTotalsSchema } from '../../shared/reconcile/tables.js';
 import { quoted } from '../../shared/text.js';
-
-/** A CSV of control totals, by stream. Anything in it that would not be compared is an error. */
-export function readExpectFile(path: string, streams: Stream[]): Map<string, ControlTotal[]> {
-  let where = path;
-  try {
-    const options = { bom: true, skip_empty_lines: true, skip_records_with_empty_values: true, info: true };
-    const [head, ...rows] = parse(readFileSync(path), options) as unknown as {
-      record: string[];
-      info: { lines: number };
-    }[];
-    if (!head || rows.length === 0) throw new UsageError('it has no totals');
-    const header = checkedHeader(head.record, streams);
-    const totals = new Map<string, ControlTotal[]>();
-    for (const { record, info } of rows) {
-      where = `${path}, line ${info.lines}`;
-      const cells = new Map(header.flatMap((name, index) => (record[index] ? [[name, record[index]]] : [])));
-      const stream = pickStream(streams, cells.get('stream')?.trim(), 'the column stream');
-      const own = namesOf([stream]);
-      const stray = [...cells.keys()].find((name) => !own.includes(name));
-      if (stray !== undefined) throw new UsageError(`${stream.name} has no totals for ${stray}`);
-      if (!totals.has(stream.name)) totals.set(stream.name, []);
-      totals.get(stream.name)?.push(controlTotalOf(stream, cells));
-    }
-    return totals;
-  } catch (cause) {
-    throw new UsageError(`${where}: ${codeOf(cause) === 'ENOENT' ? 'there is no such file' : messageOf(cause)}`, {
-      cause,
-    });
-  }
-}
+import { readRecords } from '../files/read.js';
+import type { FileRecord, Source } from '../files/record.js';
 
 const namesOf = (streams: Stream[]) => controlTotalsSchema(streams).fields.map(({ name }) => name.toLowerCase());
 
-function checkedHeader(cells: string[], streams: Stream[]): string[] {
-  const header = cells.map((cell) => cell.trim().toLowerCase());
+/** A CSV of control totals, by stream. Anything in it that would not be compared is an error. */
+export async function readExpectFile(path: string, streams: Stream[]): Promise<Map<string, ControlTotal[]>> {
+  const totals = new Map<string, ControlTotal[]>();
+  for (const record of await recordsOf(path, streams)) {
+    try {
+      const [{ name }, total] = totalIn(record, streams);
+      totals.set(name, [...(totals.get(name) ?? []), total]);
+    } catch (cause) {
+      throw new UsageError(`${path}, line ${record.line}: ${messageOf(cause)}`, { cause });
+    }
+  }
+  if (totals.size === 0) throw new UsageError(`${path}: it has no totals`);
+  return totals;
+}
+
+async function recordsOf(path: string, streams: Stream[]): Promise<FileRecord[]> {
   const known = namesOf(streams);
-  header.forEach((name, index) => {
-    if (header.indexOf(name) < index) throw new UsageError(`the column ${quoted(name)} is there twice`);
-    if (known.includes(name)) return;
-    throw new UsageError(`the column ${quoted(name)} is none of ${known.join(', ')}; see totals in the rules`);
-  });
-  if (!header.includes('day')) throw new UsageError('it needs the column day');
-  return header;
+  const numbers = ['count', ...streams.flatMap((stream) => controlColumns(stream).sum)].map((name) =>
+    name.toLowerCase(),
+  );
+  const fields = { required: ['day'], optional: known.filter((name) => name !== 'day'), times: ['day'], numbers };
+  const onSource = ({ columns }: Source) => {
+    const stray = columns?.find((name) => !known.includes(name));
+    if (stray === undefined) return;
+    throw new UsageError(
+      `${path}: the column ${quoted(stray)} is none of ${known.join(', ')}; see totals in the rules`,
+    );
+  };
+  const records: FileRecord[][] = [];
+  try {
+    for await (const chunk of readRecords([path], { format: 'csv', fields, onSource })) records.push(chunk);
+  } catch (cause) {
+    if (!/ --[a-z]/.test(messageOf(cause))) throw cause;
+    const advice =
+      'reconcile has no such flag: save the file as UTF-8, with days as 2026-01-31 and numbers as 1234.50.';
+    throw new UsageError(`${messageOf(cause)}\n${advice}`, { cause });
+  }
+  return records.flat();
+}
+
+function totalIn({ payload, problem }: FileRecord, streams: Stream[]): [Stream, ControlTotal] {
+  if (problem !== undefined) throw new UsageError(problem);
+  const row = JSON.parse(payload as string) as Record<string, string | null>;
+  const cells = new Map(Object.entries(row).filter((cell): cell is [string, string] => Boolean(cell[1])));
+  const stream = pickStream(streams, cells.get('stream')?.trim(), 'the column stream');
+  const own = namesOf([stream]);
+  const stray = [...cells.keys()].find((name) => !own.includes(name));
+  if (stray !== undefined) throw new UsageError(`${stream.name} has no totals for ${stray}`);
+  return [stream, controlTotalOf(stream, cells)];
 }

@@ -14,7 +14,7 @@ async function compare(csv, options = {}) {
   const state = await stateWith({ e: PAYMENTS });
   await state.sendEach(payment('a', 0.1), payment('a', 0.1), payment('b', 0.2), payment('c', 5, { currency: 'USD' }));
   await state.send(payment('old', 9, { at: '2026-01-01' }));
-  const report = await state.run({ controlTotals: read(csv, state.streams), ...options });
+  const report = await state.run({ controlTotals: await read(csv, state.streams), ...options });
   const { status, details } = checkOf(report, 'control_totals');
   const differences = details.differences.map(({ group, ...rest }) => [group.currency, ...Object.values(rest)]);
   expect(status).toBe(differences.length > 0 ? 'failed' : 'passed');
@@ -27,6 +27,10 @@ test.each([
   ['several rows for one group', `${HEADER}e,2026-03-10,1,0.1,EUR\ne,2026-03-10,1,0.2,EUR\ne,2026-03-10,1,,USD\n`],
   ['counts alone, with a BOM and capitals', '\uFEFFDay,Count\r\n2026-03-10,3\r\n,\r\n'],
   ['a day before the lookback', `${HEADER}e,2026-01-01,1,9,EUR\n`],
+  [
+    'a spreadsheet with semicolons',
+    'Sent in March\nStream;Day;Count;Amount;Currency\ne;10.03.2026;2;0,30;EUR\ne;10.03.2026;1;5,00;USD\n',
+  ],
 ])('%s: the totals match', async (_, csv) => {
   expect(await compare(csv)).toEqual([]);
 });
@@ -47,16 +51,16 @@ test('the tolerance can be set', async () => {
 
 test.each([
   ['stream,day,count,amonut\ne,2026-03-10,1,1\n', /"amonut" is none of stream, day, count, amount, currency/],
-  ['stream,count\ne,1\n', /needs the column day/],
-  ['stream,day,count,COUNT\ne,2026-03-10,1,1\n', /twice/],
+  ['stream,count\ne,1\n', /has no column "day"/],
+  ['stream,day,count,COUNT\ne,2026-03-10,1,1\n', /"COUNT" is none of/],
   [HEADER, /has no totals/],
   [`${HEADER}f,2026-03-10,1,1,EUR\n`, /line 2: there is no stream "f"/],
-  [`${HEADER}e,10/03/2026,1,1,EUR\n`, /line 2: day needs a date/],
-  [`${HEADER}e,2026-03-10,1,1,EUR\ne,2026-03-10,1,"1,5",EUR\n`, /line 3: amount needs a number/],
+  [`${HEADER}e,10/03/2026,1,1,EUR\n`, /10\/03\/2026.*days as 2026-01-31/s],
+  [`${HEADER}e,2026-03-10,1,1,EUR\ne,2026-03-10,1,many,EUR\n`, /line 3: amount needs a number/],
   [`${HEADER}e,2026-03-10,,,EUR\n`, /no count and no sum/],
-  [`${HEADER}e,2026-03-10,1\n`, /sent.csv: .*line 2/],
-])('a file that could not be compared in full is refused: %j', (csv, message) => {
-  expect(() => read(csv, parseRules({ streams: { e: PAYMENTS } }).streams)).toThrow(message);
+  [`${HEADER}e,2026-03-10,1\n`, /sent.csv, line 2: .*3 cells/],
+])('a file that could not be compared in full is refused: %j', async (csv, message) => {
+  await expect(read(csv, parseRules({ streams: { e: PAYMENTS } }).streams)).rejects.toThrow(message);
 });
 
 test('one table fits streams whose column names clash', () => {
