@@ -1,10 +1,9 @@
-"""Starts bqemulator, changed in three ways so that it can take appends and queries from several processes at once."""
+"""Starts bqemulator, changed in two ways so that it can take appends and queries from several processes at once."""
 
 import asyncio
 import os
 import sys
 import threading
-from concurrent.futures import ThreadPoolExecutor
 
 from bqemulator.config import Settings
 from bqemulator.grpc_api.write_servicer import BigQueryWriteHandler
@@ -12,24 +11,28 @@ from bqemulator.server import EmulatorServer
 from bqemulator.versioning.snapshots import SnapshotManager
 
 
+handle_append_rows = BigQueryWriteHandler._handle_append_rows
+
+
+async def append_rows_on_loop(handler, requests, context):
+    """Feeds the emulator's own handler, which answers each request once, or ends."""
+    pending = []
+    replies = handle_append_rows(handler, iter(pending.pop, None), context)
+    async for request in requests:
+        pending.append(request)
+        reply = next(replies, None)
+        if reply is None:
+            return
+        yield reply
+
+
 async def main(rest_port, grpc_port):
-    loop = asyncio.get_running_loop()
-
-    # Each open AppendRows connection holds a thread, and a small machine gets six.
-    loop.set_default_executor(ThreadPoolExecutor(max_workers=512))
-
     # It copies the whole table after every write, for time travel, which nothing here uses.
     SnapshotManager.capture = lambda *_, **__: None
 
-    # Appends share one DuckDB connection with queries, from other threads, so a query could get an append's result.
-    flush = BigQueryWriteHandler._flush_to_target
-
-    async def flush_on_loop(*args):
-        flush(*args)
-
-    BigQueryWriteHandler._flush_to_target = lambda *args: asyncio.run_coroutine_threadsafe(
-        flush_on_loop(*args), loop
-    ).result()
+    # It gives each AppendRows connection a thread, which a cancelled append can hold for good. Those threads also
+    # share one DuckDB connection with queries, so a query could get an append's result.
+    BigQueryWriteHandler._handle_append_rows = append_rows_on_loop
 
     settings = Settings(
         rest_port=rest_port, grpc_port=grpc_port, enable_format_extensions=False, log_level="warning"
