@@ -1,3 +1,4 @@
+import { formatDuration } from '../../shared/config/duration.js';
 import { COLLECTIONS, databaseName, ENVIRONMENT, TTL_FIELD } from '../../shared/config/names.js';
 import type { Rules } from '../../shared/config/rules.js';
 import { accessOf } from './access.js';
@@ -29,6 +30,8 @@ export function manifestOf(rules: Rules, name: string, reconcileEvery: Reconcile
   const services = { dedupe: `${name}-dedupe`, reconcile: `${name}-reconcile` };
   const common = { runtime: 'nodejs24', environment: { [ENVIRONMENT.project]: PROJECT, [ENVIRONMENT.name]: name } };
   const job = { timeZone: 'Etc/UTC', deadlineSeconds: RECONCILE_LIMITS.timeoutSeconds, retries: 2 };
+  // Receipts are billed by the read. Two intervals overlap the run before; the full run reads what missed runs leave.
+  const regularBody = JSON.stringify({ receiptLookback: formatDuration(2 * interval.minutes * 60_000) });
   return {
     firstseenManifest: MANIFEST_VERSION,
     name,
@@ -45,7 +48,7 @@ export function manifestOf(rules: Rules, name: string, reconcileEvery: Reconcile
       reconcile: { name: services.reconcile, ...common, ...RECONCILE_LIMITS },
     },
     jobs: {
-      [services.reconcile]: { schedule: interval.schedule, body: '{}', ...job },
+      [services.reconcile]: { schedule: interval.schedule, body: regularBody, ...job },
       [`${services.reconcile}-full`]: { schedule: FULL_RECONCILE_SCHEDULE, body: '{"full":true}', ...job },
     },
     ...monitoringOf(name, services, interval.minutes),

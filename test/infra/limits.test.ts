@@ -59,3 +59,12 @@ test.each(Object.entries(RECONCILE_INTERVALS))(
     expect(minute * hour).toBe(minutes);
   },
 );
+
+test.each([
+  ['15m', '30m'],
+  ['1h', '2h'],
+  ['6h', '12h'],
+])('a regular run every %s reads the receipts of the last %s', (interval, receiptLookback) => {
+  const { body } = manifestOf(parseRules(ONE_STREAM()), 'firstseen', interval).jobs['firstseen-reconcile'];
+  expect(JSON.parse(body)).toEqual({ receiptLookback });
+});
