@@ -3,7 +3,17 @@ import assert from 'node:assert/strict';
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { formatTable } from '../../dist/cli/table.js';
-import { assertSameRecords, firstseen, generatePayments, here, inScratch, median, spark, target, timed } from './local/support.mjs';
+import {
+  assertSameRecords,
+  firstseen,
+  generatePayments,
+  here,
+  inScratch,
+  median,
+  spark,
+  target,
+  timed,
+} from './local/support.mjs';
 
 const ROUNDS = 5;
 
@@ -24,9 +34,13 @@ export default () =>
     const times = Object.keys(contenders).map((_, index) => rounds.map((round) => round[index]));
     const rows = Object.keys(contenders).map((name, index) => [
       name,
-      ...[median(times[index]), Math.min(...times[index]), Math.max(...times[index])].map((seconds) => seconds.toFixed(2)),
+      ...[median(times[index]), Math.min(...times[index]), Math.max(...times[index])].map((seconds) =>
+        seconds.toFixed(2),
+      ),
     ]);
-    console.log(`1,000,000 lines, ${Math.round(statSync(join(dir, 'in.jsonl')).size / 1e6)} MB; all three keep the same records\n`);
+    console.log(
+      `1,000,000 lines, ${Math.round(statSync(join(dir, 'in.jsonl')).size / 1e6)} MB; all three keep the same records\n`,
+    );
     console.log(formatTable(['whole process', `median of ${ROUNDS}, s`, 'least', 'most'], rows));
     const [ours, duckDb, pySpark] = times.map(median);
     return [

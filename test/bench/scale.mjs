@@ -30,7 +30,10 @@ export default () =>
     console.log(formatTable(['', '1 million, s', 'peak MB', '10 million, s', 'peak MB'], rows));
     return modes
       .flatMap(({ name, small, large }) => [
-        target(`${name}: ${(large.seconds / small.seconds).toFixed(1)} times the time (at most 12)`, large.seconds <= 12 * small.seconds),
+        target(
+          `${name}: ${(large.seconds / small.seconds).toFixed(1)} times the time (at most 12)`,
+          large.seconds <= 12 * small.seconds,
+        ),
         target(`${name}: ${large.peakMb.toFixed(0)} MB (under 1,500)`, large.peakMb < 1500),
       ])
       .every(Boolean);

@@ -62,16 +62,27 @@ export default () =>
       server.kill('SIGKILL');
       await ended;
     }
-    const sql = 'SELECT COUNT(*) AS kept, COUNT(DISTINCT _key) AS keys, (SELECT COUNT(*) FROM payments_dropped) AS dropped FROM payments';
-    const [found] = JSON.parse(execFileSync(process.execPath, [CLI, 'query', sql, '--state', 'state', '--json'], { cwd }));
+    const sql =
+      'SELECT COUNT(*) AS kept, COUNT(DISTINCT _key) AS keys, (SELECT COUNT(*) FROM payments_dropped) AS dropped FROM payments';
+    const [found] = JSON.parse(
+      execFileSync(process.execPath, [CLI, 'query', sql, '--state', 'state', '--json'], { cwd }),
+    );
     assert.deepEqual(found, { kept: truth.unique, keys: truth.unique, dropped: EVENTS - truth.unique });
 
-    const rows = stages.map(({ done, rate, peakMb }) => [done, rate, peakMb].map((value) => formatCount(Math.round(value))));
+    const rows = stages.map(({ done, rate, peakMb }) =>
+      [done, rate, peakMb].map((value) => formatCount(Math.round(value))),
+    );
     console.log(formatTable(['up to event', 'events a second', 'peak MB'], rows));
     const slowest = Math.min(...stages.map(({ rate }) => rate));
     const growth = stages.at(-1).peakMb / stages[1].peakMb;
     return [
-      target(`${formatCount(Math.round(slowest))} events a second in the slowest fifth (at least 10,000)`, slowest >= 10_000),
-      target(`memory in the last fifth is ${growth.toFixed(2)} times that in the second (at most 1.15)`, growth <= 1.15),
+      target(
+        `${formatCount(Math.round(slowest))} events a second in the slowest fifth (at least 10,000)`,
+        slowest >= 10_000,
+      ),
+      target(
+        `memory in the last fifth is ${growth.toFixed(2)} times that in the second (at most 1.15)`,
+        growth <= 1.15,
+      ),
     ].every(Boolean);
   });

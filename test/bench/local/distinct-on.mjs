@@ -2,4 +2,6 @@
 import { DuckDBInstance } from '@duckdb/node-api';
 
 const connection = await (await DuckDBInstance.create()).connect();
-await connection.run("COPY (SELECT DISTINCT ON (transaction_id) * FROM read_json('in.jsonl')) TO 'duckdb.jsonl' (FORMAT json)");
+await connection.run(
+  "COPY (SELECT DISTINCT ON (transaction_id) * FROM read_json('in.jsonl')) TO 'duckdb.jsonl' (FORMAT json)",
+);

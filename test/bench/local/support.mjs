@@ -23,7 +23,11 @@ export async function inScratch(work) {
 /** The wall time of a whole process, in seconds. */
 export function timed(cwd, command, args, env = {}) {
   const start = performance.now();
-  const { status, stderr, error } = spawnSync(command, args, { cwd, env: { ...process.env, ...env }, encoding: 'utf8' });
+  const { status, stderr, error } = spawnSync(command, args, {
+    cwd,
+    env: { ...process.env, ...env },
+    encoding: 'utf8',
+  });
   assert.equal(status, 0, `${args.join(' ')}: ${error ?? stderr}`);
   return (performance.now() - start) / 1000;
 }
