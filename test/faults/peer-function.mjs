@@ -1,0 +1,21 @@
+// A peer as a function, with firstseen's push handler, BigQuery appender and time limits, so that only the guard differs.
+import { http } from '@google-cloud/functions-framework';
+import { deployment, rules, timing } from '../../dist/functions/setup.js';
+import { realWorld } from '../../dist/shared/dedupe/world.js';
+import { BigQueryAppender } from '../../dist/shared/google/appender.js';
+import { Clients } from '../../dist/shared/google/clients.js';
+import { handlePush, Pipelines } from '../../dist/shared/push/handlers.js';
+import { tableSchema } from '../../dist/shared/tables/schema.js';
+import { openPeer } from '../bench/peers/open.mjs';
+
+async function open(stream) {
+  const clients = new Clients(deployment);
+  await clients.bigQueryWrite(stream.name);
+  const table = new BigQueryAppender(clients, tableSchema(stream));
+  const append = (rows) => table.append(rows, timing.appendTimeoutMs);
+  return openPeer(process.env.CONTENDER, { deployment, append, leaseMs: timing.leaseMs });
+}
+
+const pipelines = new Pipelines(rules.streams, open, realWorld);
+
+http('dedupe', (request, response) => handlePush(pipelines, request, response));
