@@ -4,7 +4,7 @@ import { fieldReader } from '../../shared/records/fields.js';
 import { parseRecord, stringify, Unreadable, type JsonObject } from '../../shared/records/json.js';
 import { keyMaker, lackOf, type KeyMaker } from '../../shared/records/keys.js';
 import { readerFor } from '../../shared/records/reader.js';
-import { HyperLogLog } from '../sketches/hyperloglog.js';
+import { HyperLogLog } from './hyperloglog.js';
 import { KeyFinder, type Candidates } from './candidates.js';
 import { Tally, type Matched, type Repeated } from './tally.js';
 

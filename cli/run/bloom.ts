@@ -4,7 +4,7 @@ import { UsageError } from '../../shared/errors.js';
 import { counted, formatBytes, formatShare, share, wholeNumber } from '../amounts.js';
 import { formatNamed } from '../files/formats.js';
 import { note, startProgress } from '../progress.js';
-import { BloomFilter } from '../sketches/bloom-filter.js';
+import { BloomFilter } from '../../shared/records/bloom-filter.js';
 import { formatCount } from '../table.js';
 import type { RunFlags } from './deduplicate.js';
 import { inputOf } from './input.js';

@@ -116,7 +116,7 @@ export class Protocol {
     const [won, lost]: [Won[], Contest[]] = [[], []];
     for (const bid of bids) {
       const claim = claims.get(bid.contest.key);
-      if (claim?.batch === batch.id) won.push({ ...bid, claim });
+      if (claim?.batch === batch.id) won.push(Object.assign(bid, { claim }));
       else lost.push(bid.contest);
     }
     await Promise.all([
@@ -132,7 +132,11 @@ export class Protocol {
     const expireAtMs = Math.max(neededMs, contest.seen?.expireAtMs ?? 0);
     const isTooFar = expireAtMs + RECEIPT_GRACE_MS > msOf(MAX_MICROS);
     return {
-      ...standing,
+      // Spelled out, as a spread here costs more than hashing the record.
+      fingerprint: standing.fingerprint,
+      rank: standing.rank,
+      eventTime: standing.eventTime,
+      delivery: standing.delivery,
       batch: id,
       leaseUntilMs: startMs + timing.leaseMs,
       expireAtMs: isTooFar ? Infinity : expireAtMs,

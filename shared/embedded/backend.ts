@@ -1,8 +1,8 @@
+import { ledgerName } from '../config/names.js';
 import { checkNames } from '../config/parse.js';
 import type { Join, Stream } from '../config/rules.js';
-import type { Appender, Backend, BatchLimits, RulesStore, StreamStores, Topic } from '../dedupe/stores.js';
-import { lookUp } from '../tables/lookup.js';
-import { ledgerSchema, tableSchema, type TableSchema } from '../tables/schema.js';
+import type { Backend, BatchLimits, RulesStore, StreamStores, Topic } from '../dedupe/stores.js';
+import { ledgerSchema, tableSchema } from '../tables/schema.js';
 import { duckDbSql } from '../tables/sql.js';
 import { currentView, joinView, type View } from '../tables/views.js';
 import { TableClaims } from './claims.js';
@@ -10,13 +10,14 @@ import { Database } from './database.js';
 import { FileTopic } from './file-topic.js';
 import { forwardPath } from './folder.js';
 import type { Session } from './session.js';
+import { EmbeddedTable } from './table.js';
 
 const NO_DEAD_LETTERS: Topic = {
   publish: () => Promise.reject(new Error('the embedded ledger takes any record, so it has no dead letters')),
 };
 
 export class EmbeddedBackend implements Backend {
-  /** Each batch reads the table's keys once, so large batches are the cheap ones. */
+  /** Each batch is a commit, and at worst a read of the whole table, so large batches are the cheap ones. */
   readonly batchLimits: BatchLimits = { lingerMs: 1, maxItems: 20_000, maxBytes: 16 * 2 ** 20, maxRunning: 1 };
   readonly rules: RulesStore;
   private readonly topics = new Map<string, FileTopic>();
@@ -32,12 +33,13 @@ export class EmbeddedBackend implements Backend {
 
   async open(stream: Stream): Promise<StreamStores> {
     const { main } = this.database;
-    const [table, ledger] = [await this.appender(tableSchema(stream)), await this.appender(ledgerSchema(stream))];
+    for (const schema of [tableSchema(stream), ledgerSchema(stream)]) await main.ensureTable(schema);
+    const table = new EmbeddedTable(main, stream);
     await this.createView(currentView(stream, duckDbSql));
     return {
-      claims: new TableClaims(this.database, stream),
-      table: { ...table, refuses: () => undefined, lookUp: (keys, spans) => lookUp(main, stream, keys, spans) },
-      ledger,
+      claims: new TableClaims(this.database, stream, table),
+      table,
+      ledger: { append: (rows) => main.append(ledgerName(stream.name), rows).then(() => []) },
       deadLetters: NO_DEAD_LETTERS,
       forward: stream.forward === undefined ? undefined : this.topic(stream.forward),
     };
@@ -54,12 +56,6 @@ export class EmbeddedBackend implements Backend {
 
   close(): Promise<void> {
     return this.database.close();
-  }
-
-  private async appender(schema: TableSchema): Promise<Appender> {
-    const { main } = this.database;
-    await main.ensureTable(schema);
-    return { append: (rows) => main.append(schema.name, rows).then(() => []) };
   }
 
   private async createView({ name, sql }: View): Promise<void> {

@@ -1,7 +1,6 @@
 import type { Stream } from '../config/rules.js';
-import type { ClaimStore, ClaimWrite, Receipt, StoredClaim, Vouched } from '../dedupe/stores.js';
+import type { ClaimStore, ClaimWrite, Receipt, StoredClaim, Table, Vouched } from '../dedupe/stores.js';
 import { isRaised } from '../records/rank.js';
-import { lookUp } from '../tables/lookup.js';
 import type { Database } from './database.js';
 import { Raises } from './raises.js';
 import { Turns } from './turns.js';
@@ -28,6 +27,7 @@ export class TableClaims implements ClaimStore {
   constructor(
     private readonly database: Database,
     private readonly stream: Stream,
+    private readonly table: Table,
   ) {}
 
   write(writes: readonly ClaimWrite[]): Promise<Map<string, StoredClaim>> {
@@ -35,7 +35,7 @@ export class TableClaims implements ClaimStore {
       const claims = await this.claimsOf(writes.map(({ key }) => key));
       for (const { key, claim, replaces } of writes) {
         if (claims.get(key)?.version !== replaces) continue;
-        const stored = { ...claim, version: String(++this.versions) };
+        const stored = Object.assign({ version: String(++this.versions) }, claim);
         this.pending.set(key, stored);
         claims.set(key, stored);
       }
@@ -83,7 +83,7 @@ export class TableClaims implements ClaimStore {
       if (claim) claims.set(key, claim);
       else others.push(key);
     }
-    for (const [key, row] of await lookUp(this.database.main, this.stream, others, undefined)) {
+    for (const [key, row] of await this.table.lookUp(others, undefined)) {
       const version = `${row.delivery} ${row.rank}`;
       claims.set(key, { ...row, batch: TABLE_BATCH, leaseUntilMs: 0, expireAtMs: Infinity, version });
     }

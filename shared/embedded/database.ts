@@ -15,6 +15,8 @@ const LOCK_WAIT_MS = 10_000;
 const SETTINGS = {
   // Past this DuckDB spills to the state folder, which keeps memory flat.
   memory_limit: process.env.FIRSTSEEN_MEMORY ?? '512MB',
+  // A checkpoint compresses the unfinished row group again, so it waits for about a whole one.
+  checkpoint_threshold: '64MB',
   autoinstall_known_extensions: 'false',
   autoload_known_extensions: 'false',
 };

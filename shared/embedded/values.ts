@@ -33,15 +33,17 @@ function valueOf(cell: Cell, type: FieldType): DuckDBValue {
 }
 
 export function bind(parameter: Parameter): [DuckDBValue, DuckDBType] {
-  if ('values' in parameter) return [duckdb.listValue(parameter.values), duckdb.LIST(duckdb.VARCHAR)];
+  // As JSON, since the client makes a list one value at a time, which is slow.
+  if ('values' in parameter) return [JSON.stringify(parameter.values), duckdb.VARCHAR];
   return [valueOf(parameter.value, parameter.type), TYPES[parameter.type]];
 }
 
-/** The typed calls are faster than `appendValue`. */
+/** Avoids `appendValue`, and `appendTimestampTZ` which calls it: they are several times slower. */
 export function appendCell(appender: DuckDBAppender, cell: Cell | undefined, type: FieldType): void {
   if (cell === undefined || cell === null) appender.appendNull();
-  else if (type === 'string' || type === 'json') appender.appendVarchar(cell as string);
-  else if (type === 'timestamp') appender.appendTimestampTZ(duckdb.timestampTZValue(cell as bigint));
+  // DuckDB casts the text of a decimal or a date exactly.
+  else if (typeof cell === 'string') appender.appendVarchar(cell);
+  else if (type === 'timestamp') appender.appendTimestamp(duckdb.timestampValue(cell as bigint));
   else if (type === 'integer') appender.appendBigInt(cell as bigint);
   else if (type === 'float') appender.appendDouble(cell as number);
   else appender.appendValue(valueOf(cell, type), TYPES[type]);

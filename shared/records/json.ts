@@ -41,7 +41,11 @@ export function parseRecord(text: string): JsonObject | Unreadable {
     return new Unreadable(text.trim() === '' ? 'the record is empty' : `not valid JSON: ${syntaxProblem(error)}`);
   }
   if (!isObject(value)) return new Unreadable('the record is not a JSON object');
-  if (text.length > 2 * MAX_NESTING && nestsDeeper(value, MAX_NESTING)) {
+  if (
+    text.length > 2 * MAX_NESTING &&
+    (text.includes('{', 1) || text.includes('[')) &&
+    nestsDeeper(value, MAX_NESTING)
+  ) {
     return new Unreadable(`the record is nested more than ${MAX_NESTING} deep`);
   }
   if (MAY_ROUND.test(text)) restoreNumbers(value, JSON.parse(quoteNumbers(text)) as JsonObject);

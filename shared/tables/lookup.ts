@@ -10,12 +10,13 @@ export function lookupStatement(
   dialect: Dialect,
   keys: readonly string[],
   spans: readonly Span[] | undefined,
+  spanned = '_event_time',
 ): Statement {
   const parameters: Record<string, Parameter> = { keys: { type: 'string', values: keys } };
   const ranges = spans?.map(({ from, to }, index) => {
     parameters[`from${index}`] = { type: 'timestamp', value: from };
     parameters[`to${index}`] = { type: 'timestamp', value: to };
-    return `(_event_time >= ${dialect.parameter(`from${index}`)} AND _event_time < ${dialect.parameter(`to${index}`)})`;
+    return `(${spanned} >= ${dialect.parameter(`from${index}`)} AND ${spanned} < ${dialect.parameter(`to${index}`)})`;
   });
   const sql = [
     `SELECT ${STANDING_FIELDS.join(', ')} FROM ${dialect.table(stream.name)}`,
@@ -25,14 +26,15 @@ export function lookupStatement(
   return { sql: sql.join('\n'), parameters };
 }
 
-/** `Table.lookUp`, for either engine. */
+/** `Table.lookUp`, for either engine. `spanned` is the time field that `spans` are of. */
 export async function lookUp(
   warehouse: Warehouse,
   stream: Stream,
   keys: readonly string[],
   spans: readonly Span[] | undefined,
+  spanned?: string,
 ): Promise<Map<string, Standing>> {
   if (keys.length === 0 || spans?.length === 0) return new Map();
-  const rows = await warehouse.query(lookupStatement(stream, warehouse.dialect, keys, spans));
+  const rows = await warehouse.query(lookupStatement(stream, warehouse.dialect, keys, spans, spanned));
   return new Map(rows.map((row) => [row._key as string, standingOfRow(row)]));
 }

@@ -64,7 +64,7 @@ export const duckDbSql: Dialect = {
   table: doubleQuote,
   column: doubleQuote,
   parameter: (name) => `$${name}`,
-  among: (expression, parameter) => `${expression} IN (SELECT UNNEST($${parameter}))`,
+  among: (expression, parameter) => `${expression} IN (SELECT UNNEST(from_json($${parameter}, '["VARCHAR"]')))`,
   type: (type) => DUCKDB_TYPES[type],
   micros: (expression) => `epoch_us(${expression})`,
 };

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { HyperLogLog } from '../../../cli/sketches/hyperloglog.js';
-import { keys } from './keys.js';
+import { HyperLogLog } from '../../../cli/profile/hyperloglog.js';
+import { keys } from '../../support/keys.js';
 
 const mean = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;
 

@@ -31,6 +31,16 @@ export class BloomFilter {
 
   /** True if the key is certainly new. */
   add(key: string): boolean {
+    return this.probe(key, true);
+  }
+
+  /** False if the key is certainly new. */
+  has(key: string): boolean {
+    return !this.probe(key, false);
+  }
+
+  /** Whether any of the key's bits was clear. */
+  private probe(key: string, set: boolean): boolean {
     const { bytes, setBits: before } = this;
     const bits = bytes.length * 8;
     // Triple hashing. Positions pass 2^32, so they are not shifted or masked.
@@ -40,6 +50,7 @@ export class BloomFilter {
       const byte = Math.floor(bit / 8);
       const [found, mask] = [bytes[byte] as number, 1 << (bit - byte * 8)];
       if ((found & mask) === 0) {
+        if (!set) return true;
         bytes[byte] = found | mask;
         this.setBits++;
       }

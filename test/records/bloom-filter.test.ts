@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { BloomFilter } from '../../../cli/sketches/bloom-filter.js';
-import { keys } from './keys.js';
+import { BloomFilter } from '../../shared/records/bloom-filter.js';
+import { keys } from '../support/keys.js';
 
 test.each([0.3, 0.1, 0.01, 0.001])('a full filter mistakes about %f of new keys, and fewer before', (errorRate) => {
   const [capacity, margin, seeds] = [20_000, 500, 100];
