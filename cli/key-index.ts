@@ -9,12 +9,21 @@ export class PagedNumbers {
   constructor(private readonly Page: Uint32ArrayConstructor | Float64ArrayConstructor = Uint32Array) {}
 
   get(position: number): number {
-    return this.pages[position >>> PAGE_BITS]?.[position % PAGE_SIZE] ?? 0;
+    return this.pages[position >>> PAGE_BITS]?.[position & (PAGE_SIZE - 1)] ?? 0;
   }
 
   set(position: number, value: number): void {
-    (this.pages[position >>> PAGE_BITS] ??= new this.Page(PAGE_SIZE))[position % PAGE_SIZE] = value;
+    (this.pages[position >>> PAGE_BITS] ??= new this.Page(PAGE_SIZE))[position & (PAGE_SIZE - 1)] = value;
   }
+}
+
+/** The four words of one hash, good until the next use. */
+const scratch = new Uint32Array(WORDS);
+const scratchBytes = Buffer.from(scratch.buffer);
+
+function wordsOf(hex: string): Uint32Array {
+  scratchBytes.write(hex, 'hex');
+  return scratch;
 }
 
 /** Hashes of 32 hex digits by position, in 16 bytes each. */
@@ -22,60 +31,57 @@ export class PagedHashes {
   private readonly words = new PagedNumbers();
 
   get(position: number): string {
-    let hex = '';
-    for (let word = 0; word < WORDS; word++)
-      hex += this.words
-        .get(position * WORDS + word)
-        .toString(16)
-        .padStart(8, '0');
-    return hex;
+    for (let word = 0; word < WORDS; word++) scratch[word] = this.words.get(position * WORDS + word);
+    return scratchBytes.toString('hex');
   }
 
   set(position: number, hex: string): void {
-    for (let word = 0; word < WORDS; word++) this.words.set(position * WORDS + word, wordOf(hex, word));
+    this.setWords(position, wordsOf(hex), 0);
   }
 
   has(position: number, hex: string): boolean {
+    return this.hasWords(position, wordsOf(hex), 0);
+  }
+
+  setWords(position: number, words: Uint32Array, at: number): void {
+    for (let word = 0; word < WORDS; word++) this.words.set(position * WORDS + word, words[at + word] as number);
+  }
+
+  hasWords(position: number, words: Uint32Array, at: number): boolean {
     for (let word = 0; word < WORDS; word++) {
-      if (this.words.get(position * WORDS + word) !== wordOf(hex, word)) return false;
+      if (this.words.get(position * WORDS + word) !== words[at + word]) return false;
     }
     return true;
   }
-
-  firstWord(position: number): number {
-    return this.words.get(position * WORDS);
-  }
 }
 
-function wordOf(hex: string, word: number): number {
-  let value = 0;
-  for (let at = word * 8; at < word * 8 + 8; at++) {
-    const code = hex.charCodeAt(at);
-    value = (value << 4) | ((code & 15) + (code >> 6) * 9);
-  }
-  return value >>> 0;
-}
-
-/** Numbers keys from 0 as they are first seen, in about 30 bytes a key. A Map needs several times that, and stops at 2^24. */
+/** Numbers keys from 0 as they are first seen, in about 35 bytes a key. A Map needs several times that, and stops at 2^24. */
 export class KeyIndex {
   size = 0;
   private readonly keys = new PagedHashes();
-  /** Open addressing; a slot holds a key's number plus one. */
-  private slots = new Uint32Array(1024);
+  /** Open addressing. A slot is a key's first word, which spares most reads of the key, and its number plus one. */
+  private slots = new Uint32Array(2048);
 
   /** The key's number. It is new if that equals the size before the call. */
   add(key: string): number {
-    const slot = this.slotOf(key);
-    const found = this.slots[slot] as number;
+    return this.addFrom(wordsOf(key), 0);
+  }
+
+  /** `add`, for one of the keys whose bytes are packed in `keys`. */
+  addFrom(keys: Uint32Array, index: number): number {
+    const at = index * WORDS;
+    const slot = this.slotOf(keys, at);
+    const found = this.slots[slot + 1] as number;
     if (found > 0) return found - 1;
-    this.keys.set(this.size, key);
-    this.slots[slot] = ++this.size;
-    if (this.size * 2 > this.slots.length) this.grow();
+    this.keys.setWords(this.size, keys, at);
+    this.slots[slot] = keys[at] as number;
+    this.slots[slot + 1] = ++this.size;
+    if (this.size * 3 > this.slots.length) this.grow();
     return this.size - 1;
   }
 
   numberOf(key: string): number | undefined {
-    const found = this.slots[this.slotOf(key)] as number;
+    const found = this.slots[this.slotOf(wordsOf(key), 0) + 1] as number;
     return found > 0 ? found - 1 : undefined;
   }
 
@@ -83,21 +89,25 @@ export class KeyIndex {
     return this.keys.get(number);
   }
 
-  private slotOf(key: string): number {
-    const mask = this.slots.length - 1;
-    for (let slot = wordOf(key, 0) & mask; ; slot = (slot + 1) & mask) {
-      const found = this.slots[slot] as number;
-      if (found === 0 || this.keys.has(found - 1, key)) return slot;
+  private slotOf(words: Uint32Array, at: number): number {
+    const { slots } = this;
+    const [first, mask] = [words[at] as number, slots.length - 2];
+    for (let slot = first & mask; ; slot = (slot + 2) & mask) {
+      const found = slots[slot + 1] as number;
+      if (found === 0 || (slots[slot] === first && this.keys.hasWords(found - 1, words, at))) return slot;
     }
   }
 
   private grow(): void {
-    this.slots = new Uint32Array(this.slots.length * 2);
-    const mask = this.slots.length - 1;
-    for (let number = 0; number < this.size; number++) {
-      let slot = this.keys.firstWord(number) & mask;
-      while (this.slots[slot] !== 0) slot = (slot + 1) & mask;
-      this.slots[slot] = number + 1;
+    const old = this.slots;
+    const slots = (this.slots = new Uint32Array(old.length * 2));
+    const mask = slots.length - 2;
+    for (let from = 0; from < old.length; from += 2) {
+      if (old[from + 1] === 0) continue;
+      let slot = (old[from] as number) & mask;
+      while (slots[slot + 1] !== 0) slot = (slot + 2) & mask;
+      slots[slot] = old[from] as number;
+      slots[slot + 1] = old[from + 1] as number;
     }
   }
 }

@@ -2,6 +2,7 @@ import type { Stream } from '../../shared/config/rules.js';
 import { startProgress } from '../progress.js';
 import type { RuleFlags } from '../rule-flags.js';
 import { inputOf, type InputFlags } from './input.js';
+import { withKeys } from './keying.js';
 import { Outputs, type OutputFlags } from './outputs.js';
 import { Spool } from './spool.js';
 import type { RunState } from './state.js';
@@ -20,9 +21,8 @@ export async function deduplicate(paths: string[], flags: RunFlags, stream: Stre
   const progress = startProgress('Writing');
   try {
     const winners = new Winners(stream, input.judge, spool);
-    for await (const records of input.records({ onSource: outputs.addSource, progress: startProgress('Reading') })) {
-      for (const record of records) winners.add(record);
-    }
+    const records = input.records({ onSource: outputs.addSource, progress: startProgress('Reading') });
+    for await (const keyed of withKeys(records, input.judge, input.setup)) winners.add(keyed);
     await state?.challenge(winners);
 
     progress.expect(spool.size);

@@ -7,7 +7,7 @@ import { fieldsOf, readRecords, type ReadOptions } from '../files/read.js';
 import type { FileRecord } from '../files/record.js';
 import { note } from '../progress.js';
 import { formatCount } from '../table.js';
-import { judgeFor, parsePublishedAt, type Judge } from './judge.js';
+import { judgeFor, parsePublishedAt, type Judge, type JudgeSetup } from './judge.js';
 
 export interface InputFlags extends ReadFlags {
   publishedAt?: string;
@@ -15,6 +15,7 @@ export interface InputFlags extends ReadFlags {
 
 export interface Input {
   judge: Judge;
+  setup: JudgeSetup;
   records(options: Pick<ReadOptions, 'onSource' | 'progress'>): AsyncGenerator<FileRecord[]>;
 }
 
@@ -29,6 +30,7 @@ export function inputOf(paths: string[], flags: InputFlags, stream: Stream): Inp
   }
   return {
     judge: judgeFor(stream, publishedAt),
+    setup: { stream, publishedAt },
     records: (options) =>
       noteUnseen(stream, readRecords(paths, { ...flags, ...options, fields, timeFormat: stream.timeFormat })),
   };

@@ -12,12 +12,18 @@ import { quoted } from '../../shared/text.js';
 import type { FileRecord } from '../files/record.js';
 
 /** Applies the rules to the record at a position of the input: it competes for its key, or it is dropped. */
-export type Judge = (record: FileRecord, position: number) => Event | Drop;
+export type Judge = (record: Pick<FileRecord, 'payload' | 'problem'>, position: number) => Event | Drop;
 
 export const isDrop = (judged: Event | Drop): judged is Drop => 'reason' in judged;
 
 /** What `--published-at` gives. */
 export type PublishedAt = { time: Micros } | { field: string } | undefined;
+
+/** What another thread needs to make a judge that gives the same keys. */
+export interface JudgeSetup {
+  stream: Stream;
+  publishedAt: PublishedAt;
+}
 
 export function parsePublishedAt(text: string | undefined, stream: Stream): PublishedAt {
   if (text === undefined) return undefined;

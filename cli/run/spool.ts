@@ -7,6 +7,7 @@ import { PagedNumbers } from '../key-index.js';
 
 const BLOCK_BYTES = 4 * 2 ** 20;
 const CHUNK_BYTES = 2 ** 18;
+const LOOK_BACK_BYTES = 2 ** 19;
 
 /** Six 32-bit words: source, line, whether the payload is text, and the lengths of payload, written and problem. */
 const HEADER_BYTES = 24;
@@ -26,6 +27,8 @@ export class Spool {
   private block = Buffer.allocUnsafe(BLOCK_BYTES);
   private used = 0;
   private flushed = 0;
+  /** The part of the file that `block` holds in the second pass. */
+  private window = { start: 0, end: 0 };
   private scratch = Buffer.allocUnsafe(CHUNK_BYTES);
 
   constructor() {
@@ -53,19 +56,21 @@ export class Spool {
   get(position: number): FileRecord {
     const start = this.offsets.get(position);
     if (start >= this.flushed) return this.decode(this.block, start - this.flushed);
-    return this.decode(this.load(start, this.offsets.get(position + 1)), 0);
+    const end = this.offsets.get(position + 1);
+    if (start >= this.window.start && end <= this.window.end) return this.decode(this.block, start - this.window.start);
+    return this.decode(this.load(start, end), 0);
   }
 
-  /** Every record, in order. */
+  /** Every record, in order. None can be added after this. */
   *chunks(): Generator<FileRecord[]> {
     this.flush();
     for (let first = 0; first < this.size;) {
       const start = this.offsets.get(first);
       let end = first + 1;
       while (end < this.size && this.offsets.get(end + 1) - start <= CHUNK_BYTES) end++;
-      const bytes = this.load(start, this.offsets.get(end));
+      if (this.offsets.get(end) > this.window.end) this.moveWindow(start, this.offsets.get(end));
       const records: FileRecord[] = [];
-      for (; first < end; first++) records.push(this.decode(bytes, this.offsets.get(first) - start));
+      for (; first < end; first++) records.push(this.get(first));
       yield records;
     }
   }
@@ -101,14 +106,25 @@ export class Spool {
     return record;
   }
 
+  /** It reaches back a little, since a copy's winner is often just before it. */
+  private moveWindow(start: number, end: number): void {
+    const from = Math.max(0, start - LOOK_BACK_BYTES, end - this.block.length);
+    this.window = { start: from, end: Math.min(this.flushed, from + this.block.length) };
+    this.read(this.block, from, this.window.end);
+  }
+
   private load(start: number, end: number): Buffer {
     if (end - start > this.scratch.length) this.scratch = Buffer.allocUnsafe(end - start);
+    return this.read(this.scratch, start, end);
+  }
+
+  private read(into: Buffer, start: number, end: number): Buffer {
     for (let done = 0; done < end - start;) {
-      const count = readSync(this.file, this.scratch, done, end - start - done, start + done);
+      const count = readSync(this.file, into, done, end - start - done, start + done);
       if (count === 0) throw new Error('the temporary file ended early');
       done += count;
     }
-    return this.scratch;
+    return into;
   }
 
   private flush(): void {

@@ -4,7 +4,8 @@ import { isSameVersion, outranks, reasonFor } from '../../shared/records/rank.js
 import type { Drop } from '../../shared/tables/rows.js';
 import type { FileRecord } from '../files/record.js';
 import { KeyIndex, PagedHashes, PagedNumbers } from '../key-index.js';
-import { isDrop, type Judge } from './judge.js';
+import type { Judge } from './judge.js';
+import type { Keyed } from './keying.js';
 import type { Spool } from './spool.js';
 
 export interface Verdict {
@@ -39,16 +40,20 @@ export class Winners {
     private readonly spool: Spool,
   ) {}
 
-  add(record: FileRecord): void {
-    const position = this.spool.size;
-    this.spool.add(record);
-    const event = this.judge(record, position);
-    if (isDrop(event)) return;
-    const known = this.keys.size;
-    const key = this.keys.add(event.key);
-    this.keyNumbers.set(position, key + 1);
-    if (key === known) return this.kept.set(key, position);
-    if (this.stream.keep === 'first') return;
+  add({ records, keys, competes }: Keyed): void {
+    let nextKey = 0;
+    records.forEach((record, index) => {
+      const [position, known] = [this.spool.size, this.keys.size];
+      this.spool.add(record);
+      if (!competes[index]) return;
+      const key = this.keys.addFrom(keys, nextKey++);
+      this.keyNumbers.set(position, key + 1);
+      if (key === known) this.kept.set(key, position);
+      else if (this.stream.keep !== 'first') this.compete(key, position, this.eventAt(position, record));
+    });
+  }
+
+  private compete(key: number, position: number, event: Event): void {
     const best = this.bestOf(key);
     if (!outranks(this.stream.keep, event, best)) return;
     const isRaise = this.isRepeat(event, best);

@@ -1,0 +1,8 @@
+import { parentPort, workerData } from 'node:worker_threads';
+import { judgeFor, type JudgeSetup } from './judge.js';
+import { keysOf, type Payloads } from './keying.js';
+
+const { stream, publishedAt } = workerData as JudgeSetup;
+const judge = judgeFor(stream, publishedAt);
+
+parentPort?.on('message', (payloads: Payloads) => parentPort?.postMessage(keysOf(payloads, judge)));
