@@ -1,5 +1,6 @@
 import { DateTime } from 'luxon';
 import { magnitudeOf, parseDecimal, scaled } from './decimal.js';
+import { readFormatted } from './time-format.js';
 
 /** Microseconds since the Unix epoch. */
 export type Micros = bigint;
@@ -107,52 +108,9 @@ function parseEpoch(text: string): Micros | undefined {
   return scaled(decimal, digits <= 11n ? 6 : digits <= 14n ? 3 : digits <= 17n ? 0 : -3);
 }
 
-const STRFTIME: Record<string, string> = {
-  ...{ Y: 'yyyy', y: 'yy', m: 'M', d: 'd', e: 'd', b: 'MMM', B: 'MMMM', a: 'EEE', A: 'EEEE', F: 'yyyy-MM-dd' },
-  ...{ H: 'H', I: 'h', M: 'mm', S: 'ss', f: 'u', p: 'a', z: 'ZZZ', T: 'HH:mm:ss' },
-};
-
-/** Luxon's pattern for one written for Java and Spark, for strftime, or with capitals as in `DD/MM/YYYY`. */
-function luxonPattern(format: string): string {
-  if (format.includes('%')) {
-    // Fields that touch need their full width to be told apart.
-    const padded = /%\w%\w/.test(format.replace(/%z/g, ''));
-    return format.replace(/%-?(\w)|[A-Za-z]+/g, (word, code?: string) => {
-      const token = code === undefined ? `'${word}'` : (STRFTIME[code] ?? word);
-      return padded && /^[MdHh]$/.test(token) ? token + token : token;
-    });
-  }
-  return format.replace(/'[^']*'|Y+|D+|S+|X+|Z+|T/g, (token) => {
-    if (token.startsWith("'")) return token;
-    if (token === 'T') return "'T'";
-    if (token.startsWith('S')) return 'u';
-    return /^[XZ]/.test(token) ? 'ZZ' : token.toLowerCase();
-  });
-}
-
-const LOCALE = { locale: 'en-US' };
-const parsers = new Map<string, ReturnType<typeof DateTime.buildFormatParser>>();
-
 function parseFormatted(text: string, format: string, timezone: string): Micros | undefined {
-  if (text.length > 100) return undefined;
-  let parser = parsers.get(format);
-  if (!parser) {
-    // Between separators, people leave out leading zeros.
-    const lenient = luxonPattern(format).replace(/(?<![A-Za-z])(dd|MM|HH|hh)(?![A-Za-z])/g, (token) => token.charAt(0));
-    parsers.set(format, (parser = DateTime.buildFormatParser(lenient.replace(/Z+/, 'ZZ'), LOCALE)));
-  }
-  const hasZone = /[XZz]/.test(format.replace(/'[^']*'/g, ''));
-  // Luxon wants an offset in one spelling.
-  const spelled = hasZone
-    ? text
-        .trim()
-        .replace(/(?<=[\d ])Z$/, '+00:00')
-        .replace(/([+-]\d\d)(\d\d)$/, '$1:$2')
-    : text.trim();
-  const time = DateTime.fromFormatParser(spelled, parser, { ...LOCALE, zone: 'utc', setZone: true });
-  if (!time.isValid) return undefined;
-  const ms = hasZone || timezone === 'UTC' ? time.toMillis() : fromWallClock(time.toMillis(), timezone);
-  // Luxon stops at milliseconds.
-  const finer = /S|%f/.test(format.replace('%S', '')) ? /\d\d[.,]\d{3}(\d+)\D*(?:[+-][\d:]+)?$/.exec(spelled)?.[1] : '';
-  return BigInt(ms) * 1000n + fractionMicros(finer && `000${finer}`);
+  const time = readFormatted(text, format);
+  if (!time) return undefined;
+  const ms = time.hasZone || timezone === 'UTC' ? time.ms : fromWallClock(time.ms, timezone);
+  return BigInt(ms) * 1000n + BigInt(time.extraMicros);
 }
