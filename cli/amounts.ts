@@ -1,11 +1,5 @@
 import { InvalidArgumentError } from 'commander';
-import { formatCount } from './table.js';
-
-/** `1 file`, `1,200 files`. */
-export const counted = (count: number, one: string, many = `${one}s`): string =>
-  `${formatCount(count)} ${count === 1 ? one : many}`;
-
-export const formatShare = (share: number): string => `${Number((share * 100).toPrecision(3))}%`;
+import { counted, formatCount } from '../shared/text.js';
 
 export function formatBytes(bytes: number): string {
   const units = ['KiB', 'MiB', 'GiB', 'TiB'];

@@ -1,4 +1,4 @@
-import { printable } from '../shared/text.js';
+import { counted, printable } from '../shared/text.js';
 
 export interface Progress {
   /** Says how much work there is, in any unit. Without it there is a count of records and no bar. */
@@ -29,7 +29,7 @@ export function startProgress(label: string, terminal: Terminal = process.stderr
   const draw = () => {
     if (!visible || now() < drawAt) return;
     drawAt = now() + REDRAW_MS;
-    const parts = [label, total > 0 && bar(done / total), records > 0 && `${records.toLocaleString('en-US')} records`];
+    const parts = [label, total > 0 && bar(done / total), records > 0 && counted(records, 'record')];
     // A line that wraps cannot be wiped.
     const line = parts.filter(Boolean).join(' ');
     terminal.write(WIPE + line.slice(0, (terminal.columns || 80) - 1));

@@ -2,8 +2,6 @@ import { printable } from '../shared/text.js';
 
 const NUMBER = /^-?[\d,]*\.?\d+%?$/;
 
-export const formatCount = (count: number | bigint): string => count.toLocaleString('en-US');
-
 /** Columns for a terminal, with numbers to the right. */
 export function formatTable(header: readonly string[], rows: readonly (readonly string[])[]): string {
   const lines = [header, ...rows].map((cells) => cells.map(printable));

@@ -10,3 +10,11 @@ export function printable(text: string): string {
 export function quoted(text: string, maxLength = 60): string {
   return printable(JSON.stringify(text.length > maxLength ? `${text.slice(0, maxLength)}…` : text));
 }
+
+export const formatCount = (count: number | bigint): string => count.toLocaleString('en-US');
+
+/** `1 file`, `1,200 files`. */
+export const counted = (count: number, one: string, many = `${one}s`): string =>
+  `${formatCount(count)} ${count === 1 ? one : many}`;
+
+export const formatShare = (share: number): string => `${Number((share * 100).toPrecision(3))}%`;

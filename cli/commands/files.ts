@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
-import { counted, formatBytes } from '../amounts.js';
+import { counted } from '../../shared/text.js';
+import { formatBytes } from '../amounts.js';
 import { EXIT } from '../exit.js';
 import { addExample } from '../help.js';
 import { groupByContent, type Group } from '../identical/groups.js';

@@ -1,7 +1,8 @@
 import { Argument, InvalidArgumentError, Option, type Command } from 'commander';
 import { UsageError } from '../../shared/errors.js';
 import { msOf, parseCalendarTime } from '../../shared/records/time.js';
-import { counted, share, wholeNumber } from '../amounts.js';
+import { counted, formatCount } from '../../shared/text.js';
+import { share, wholeNumber } from '../amounts.js';
 import type { FileRecord, Source } from '../files/record.js';
 import { checkOutputs, openWriter, writeDurably } from '../files/write.js';
 import { writeFolder } from '../generate/folder.js';
@@ -9,7 +10,6 @@ import { KINDS, noCounts, type Counts, type Kind, type Plan } from '../generate/
 import { PUBLISHED_FIELD, RECORD_KINDS, recordsOf, type RecordKind } from '../generate/records.js';
 import { addExample } from '../help.js';
 import { startProgress } from '../progress.js';
-import { formatCount } from '../table.js';
 
 interface Flags {
   count: number;

@@ -6,11 +6,10 @@ import { UsageError } from '../../shared/errors.js';
 import { replayDeadLetters } from '../../shared/reconcile/dead-letters.js';
 import { replayLedger, type Replayed } from '../../shared/reconcile/replay.js';
 import type { Micros } from '../../shared/records/time.js';
-import { printable } from '../../shared/text.js';
-import { counted } from '../amounts.js';
+import { counted, formatCount, printable } from '../../shared/text.js';
 import { EXIT } from '../exit.js';
 import { addExample } from '../help.js';
-import { formatCount, formatTable } from '../table.js';
+import { formatTable } from '../table.js';
 import { addTargetFlags, timeFlag, withTarget, type Target, type TargetFlags } from '../target.js';
 
 const DEAD_LETTERS = 'dead-letters';

@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { constants, fstatSync, fsyncSync } from 'node:fs';
 import { access, open, readlink, realpath, rename, stat } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
+import { syncFolder } from '../../shared/disk.js';
 import { codeOf, UsageError } from '../../shared/errors.js';
 import { clearProgress } from '../progress.js';
 import { isGzipName } from './formats.js';
@@ -95,16 +96,6 @@ async function fileSink(path: string, direct: boolean): Promise<Sink> {
       if (draft) remove(draft);
     },
   };
-}
-
-async function syncFolder(path: string): Promise<void> {
-  try {
-    const folder = await open(path, 'r');
-    await folder.sync().finally(() => folder.close());
-  } catch (error) {
-    // Windows and some network file systems cannot sync a folder.
-    if (!['EINVAL', 'ENOTSUP', 'EPERM', 'EISDIR', 'EACCES'].includes(String(codeOf(error)))) throw error;
-  }
 }
 
 async function zipped(sink: Sink, direct: boolean): Promise<Sink> {

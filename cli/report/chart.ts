@@ -1,6 +1,6 @@
 import type { Hour } from '../../shared/reconcile/account.js';
 import { noOutcomes, OUTCOMES, type Outcome } from '../../shared/records/event.js';
-import { formatCount } from '../table.js';
+import { formatCount } from '../../shared/text.js';
 import { markup, type Markup } from './markup.js';
 
 const HOUR_MS = 3_600_000;

@@ -1,9 +1,9 @@
 // What a report shows, as plain text in tables. The terminal and the page only lay it out.
 import { MEASURES, type Account } from '../../shared/reconcile/account.js';
-import { counted, isFinding, type CheckName } from '../../shared/reconcile/check.js';
-import { CONFLICT_SAMPLE, formatShare } from '../../shared/reconcile/rates.js';
+import { isFinding, type CheckName } from '../../shared/reconcile/check.js';
+import { CONFLICT_SAMPLE } from '../../shared/reconcile/rates.js';
 import type { Check, Report } from '../../shared/reconcile/report.js';
-import { formatCount } from '../table.js';
+import { counted, formatCount, formatShare } from '../../shared/text.js';
 
 export interface Section {
   header: string[];

@@ -1,6 +1,5 @@
-import { counted } from '../../shared/reconcile/check.js';
 import type { ClaimState, Copy, Story } from '../../shared/reconcile/explain.js';
-import { printable } from '../../shared/text.js';
+import { counted, printable } from '../../shared/text.js';
 import { shortTime } from './sections.js';
 
 const MAX_SHOWN = 1000;

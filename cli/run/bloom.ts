@@ -1,11 +1,11 @@
 import type { Command } from 'commander';
 import type { Stream } from '../../shared/config/rules.js';
 import { UsageError } from '../../shared/errors.js';
-import { counted, formatBytes, formatShare, share, wholeNumber } from '../amounts.js';
+import { formatBytes, share, wholeNumber } from '../amounts.js';
 import { formatNamed } from '../files/formats.js';
 import { note, startProgress } from '../progress.js';
 import { BloomFilter } from '../../shared/records/bloom-filter.js';
-import { formatCount } from '../table.js';
+import { counted, formatCount, formatShare } from '../../shared/text.js';
 import type { RunFlags } from './deduplicate.js';
 import { inputOf } from './input.js';
 import { isDrop } from './judge.js';

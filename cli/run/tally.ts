@@ -1,7 +1,6 @@
 import { noOutcomes, OUTCOMES, REASONS, type Outcome } from '../../shared/records/event.js';
-import { printable } from '../../shared/text.js';
+import { counted, formatCount, printable } from '../../shared/text.js';
 import { describeKey, type ChosenRules } from '../rule-flags.js';
-import { formatCount } from '../table.js';
 import type { Verdict } from './winners.js';
 
 const REJECTIONS_SHOWN = 5;
@@ -37,7 +36,7 @@ export class Tally {
     const { received, kept, rejected } = this.report();
     const width = formatCount(received).length;
     const lines = [
-      `${formatCount(received)} ${received === 1 ? 'record' : 'records'} in: ${formatCount(kept)} kept, ${formatCount(received - kept)} dropped`,
+      `${counted(received, 'record')} in: ${formatCount(kept)} kept, ${formatCount(received - kept)} dropped`,
     ];
     for (const reason of REASONS.filter((each) => this.counts[each] > 0)) {
       lines.push(`  ${formatCount(this.counts[reason]).padStart(width)} ${reason.padEnd(10)}  ${MEANINGS[reason]}`);

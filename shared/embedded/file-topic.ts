@@ -1,6 +1,7 @@
 import { mkdir, open, type FileHandle } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import type { Topic } from '../dedupe/stores.js';
+import { syncFolder } from '../disk.js';
 import { messageOf, Outage } from '../errors.js';
 import type { OutgoingMessage } from '../records/message.js';
 import { Turns } from './turns.js';
@@ -48,11 +49,4 @@ async function cutTornLine(file: FileHandle): Promise<number> {
   }
   if (end < size) await file.truncate(end);
   return end;
-}
-
-/** Makes a new file's name durable. Windows cannot open a folder, and needs no such step. */
-export async function syncFolder(dir: string): Promise<void> {
-  if (process.platform === 'win32') return;
-  const folder = await open(dir, 'r');
-  await folder.sync().finally(() => folder.close());
 }

@@ -24,10 +24,6 @@ export interface Scope {
 /** A repaired fault is still news: something let it in. */
 export const isFinding = ({ status }: { status: Status }): boolean => status !== 'passed' && status !== 'skipped';
 
-export function counted(count: number, one: string, many = `${one}s`): string {
-  return `${count.toLocaleString('en-US')} ${count === 1 ? one : many}`;
-}
-
 export function* slices<T>(items: readonly T[], size: number): Generator<T[]> {
   for (let start = 0; start < items.length; start += size) yield items.slice(start, start + size);
 }

@@ -2,7 +2,8 @@ import { ledgerName } from '../config/names.js';
 import type { Stream } from '../config/rules.js';
 import { formatTime, type Micros } from '../records/time.js';
 import type { Warehouse } from '../tables/sql.js';
-import { counted, slices, type Result, type Scope } from './check.js';
+import { counted } from '../text.js';
+import { slices, type Result, type Scope } from './check.js';
 import { MAX_MISSING_KEYS, type CompleteDetails, type CompleteStores } from './complete.js';
 import { StatementBuilder } from './statement.js';
 

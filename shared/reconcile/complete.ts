@@ -6,7 +6,8 @@ import { batchIdFloor, SHARDS } from '../dedupe/batch-id.js';
 import { daysAround, mergeSpans } from '../dedupe/spans.js';
 import type { ClaimStore, ClaimWrite, Receipt, Span, StoredClaim } from '../dedupe/stores.js';
 import { formatTime, MAX_MICROS, msOf } from '../records/time.js';
-import { counted, slices, type Result, type Scope } from './check.js';
+import { counted } from '../text.js';
+import { slices, type Result, type Scope } from './check.js';
 
 export interface CompleteStores {
   claims: Pick<ClaimStore, 'read' | 'write' | 'readReceipts'>;

@@ -5,10 +5,10 @@ import { UsageError } from '../errors.js';
 import { cellOf, EXPECTED } from '../records/cells.js';
 import { UTC, type Micros } from '../records/time.js';
 import type { Warehouse } from '../tables/sql.js';
-import { quoted } from '../text.js';
+import { counted, quoted } from '../text.js';
 import { dayOf, groupText, type Account, type AccountLine } from './account.js';
 import { amountOf, formatAmount, parseAmount, type Amount } from './amount.js';
-import { counted, type Result } from './check.js';
+import { type Result } from './check.js';
 import { StatementBuilder } from './statement.js';
 import { controlColumns } from './tables.js';
 

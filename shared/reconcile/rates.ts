@@ -3,9 +3,9 @@ import type { Stream } from '../config/rules.js';
 import type { Micros } from '../records/time.js';
 import type { Warehouse } from '../tables/sql.js';
 import { isBestRow } from '../tables/views.js';
-import { quoted } from '../text.js';
+import { counted, formatShare, quoted } from '../text.js';
 import type { Tally } from './account.js';
-import { counted, type Result } from './check.js';
+import { type Result } from './check.js';
 import { differencesBetween } from './differences.js';
 import { withOutcomes } from './outcomes.js';
 import { StatementBuilder } from './statement.js';
@@ -41,8 +41,6 @@ const MAX_SAMPLED_LENGTH = 100_000;
 
 /** Where a cause turns to one record's own value or position. Without that part, like causes group, and hold no data. */
 export const PARTICULARS = '(: "| in JSON at position| at position|; the record is in).*';
-
-export const formatShare = (share: number): string => `${Number((share * 100).toPrecision(3))}%`;
 
 export async function checkRates(
   warehouse: Warehouse,

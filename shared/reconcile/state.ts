@@ -3,7 +3,8 @@
 import { DAY_MS } from '../config/duration.js';
 import type { Stream } from '../config/rules.js';
 import type { Claim } from '../dedupe/stores.js';
-import { counted, type Result, type Scope } from './check.js';
+import { counted } from '../text.js';
+import { type Result, type Scope } from './check.js';
 
 export type SampledClaim = Pick<Claim, 'leaseUntilMs' | 'expireAtMs'> & { key: string };
 

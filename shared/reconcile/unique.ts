@@ -7,7 +7,8 @@ import type { Stream } from '../config/rules.js';
 import type { Standing } from '../records/event.js';
 import { reasonFor } from '../records/rank.js';
 import { microsOf, type Micros } from '../records/time.js';
-import { counted, type Result, type Scope } from './check.js';
+import { counted } from '../text.js';
+import { type Result, type Scope } from './check.js';
 
 export interface StoredRow extends Standing {
   key: string;

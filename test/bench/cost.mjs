@@ -1,10 +1,11 @@
 // What a million events cost: counted operations, times list prices. It times nothing, so any machine gives the same.
 import { RECONCILE_INTERVALS } from '../../dist/cli/build/limits.js';
 import { manifestOf } from '../../dist/cli/build/manifest.js';
-import { formatCount, formatTable } from '../../dist/cli/table.js';
+import { formatTable } from '../../dist/cli/table.js';
 import { parseRules } from '../../dist/shared/config/parse.js';
 import { STANDING_FIELDS } from '../../dist/shared/tables/rows.js';
 import { ledgerSchema, tableSchema } from '../../dist/shared/tables/schema.js';
+import { formatCount } from '../../dist/shared/text.js';
 import { RULES } from './cloud/traffic.mjs';
 import { countPipeline } from './cost/pipeline.mjs';
 import { bytesPerRow, LEAST_QUERY_BYTES, observeRun, scaleRun } from './cost/reconciliation.mjs';

@@ -6,7 +6,8 @@ import { createReadStream, writeFileSync } from 'node:fs';
 import { Agent, request } from 'node:http';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
-import { formatCount, formatTable } from '../../dist/cli/table.js';
+import { formatTable } from '../../dist/cli/table.js';
+import { formatCount } from '../../dist/shared/text.js';
 import { CLI, generatePayments, inScratch, target } from './local/support.mjs';
 
 const EVENTS = Number(process.env.BENCH_EVENTS ?? 5_000_000);

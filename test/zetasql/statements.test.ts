@@ -2,6 +2,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { reportMissing } from '../support/missing.js';
 import { parseRules } from '../../shared/config/parse.js';
 import { COLUMN_TYPES } from '../../shared/config/rules.js';
 import { absentKeys, checkCompleteByLedger } from '../../shared/reconcile/complete-sql.js';
@@ -86,11 +87,7 @@ test('the statements that are analysed come from every place that issues one', a
   expect(sites.sort()).toEqual(calls.sort());
 });
 
-if (!isInstalled()) {
-  const advice = 'ZetaSQL is missing: run "node test/zetasql/install.mjs"';
-  if (process.env.CI === 'true') throw new Error(advice);
-  console.warn(`Skipping the GoogleSQL analysis. ${advice}`);
-}
+if (!isInstalled()) reportMissing('the GoogleSQL analysis', 'Run "node test/zetasql/install.mjs"');
 
 describe.runIf(isInstalled())('ZetaSQL', () => {
   let analyser;

@@ -4,15 +4,12 @@ import { pageReport } from '../../../cli/report/page.js';
 import { terminalReport } from '../../../cli/report/terminal.js';
 import { noOutcomes } from '../../../shared/records/event.js';
 import { payment, PAYMENTS, stateWith } from '../../reconcile/state.js';
+import { reportMissing } from '../../support/missing.js';
 import { CHROMIUM, launch } from './browser.mjs';
 
 const MARKUP = `</td></table><img src=x onerror="document.title='run'"><script>document.title='run'</script>&amp;`;
 
-if (!CHROMIUM) {
-  const advice = 'Chromium is missing: install it ("apt-get install chromium") and put it on PATH';
-  if (process.env.CI === 'true') throw new Error(advice);
-  console.warn(`Skipping the browser test. ${advice}`);
-}
+if (!CHROMIUM) reportMissing('the browser test', 'Install Chromium ("apt-get install chromium") and put it on PATH');
 
 async function reportWith(text) {
   const state = await stateWith({ e: { ...PAYMENTS, thresholds: { conflict: 0 } } });

@@ -2,6 +2,7 @@ import { existsSync, realpathSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { delimiter, join } from 'node:path';
 import { ROOT } from '../../support/cli.js';
+import { reportMissing } from '../../support/missing.js';
 
 export const TOOLS = join(ROOT, '.cache/infra-tools');
 export const NODE_24 = join(TOOLS, 'node_modules/node/bin/node');
@@ -29,8 +30,7 @@ const reported = new Set();
 export function has(...names) {
   const missing = names.filter((name) => !NEEDS[name][0]);
   for (const name of missing.filter((each) => !reported.has(each))) {
-    if (process.env.CI === 'true') throw new Error(`Some deployment checks cannot run: ${NEEDS[name][1]}`);
-    process.stderr.write(`Skipping some deployment checks: ${NEEDS[name][1]}\n`);
+    reportMissing('some deployment checks', `To get ${name}: ${NEEDS[name][1]}`);
     reported.add(name);
   }
   return missing.length === 0;
