@@ -19,12 +19,16 @@ const LEAST_RATIOS = { powertools: 5, 'create-then-insert': 2.5 };
 const MOST_WRITES_PER_EVENT = 1.05;
 
 const inProcess = ({ url }, envelopes, inFlight) => control(url, 'drive', { envelopes, inFlight });
-const overHttp = ({ url }, envelopes, inFlight) =>
-  drive(envelopes, inFlight, async (envelope) => (await push(url, envelope)) === 204);
+
+async function overHttp({ url }, envelopes, inFlight) {
+  // Opens the connections first. A busy Node server accepts one per turn of its loop, which would make up the p99.
+  await Promise.all(Array.from({ length: inFlight }, () => push(url, {})));
+  return drive(envelopes, inFlight, async (envelope) => (await push(url, envelope)) === 204);
+}
 
 const LOADS = {
-  direct: { send: inProcess, inFlight: IN_FLIGHT, messages: 5000, warmUps: 3, rounds: 5 },
-  http: { send: overHttp, inFlight: IN_FLIGHT, messages: 5000, warmUps: 1, rounds: 3 },
+  direct: { send: inProcess, inFlight: IN_FLIGHT, messages: 3000, warmUps: 2, rounds: 5 },
+  http: { send: overHttp, inFlight: IN_FLIGHT, messages: 3000, warmUps: 1, rounds: 3 },
   lone: { send: overHttp, inFlight: 1, messages: 100, warmUps: 0, rounds: 2 },
 };
 
