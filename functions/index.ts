@@ -3,7 +3,6 @@ import { openPipeline } from '../shared/dedupe/pipeline.js';
 import { realWorld } from '../shared/dedupe/world.js';
 import { googleBackend } from '../shared/google/backend.js';
 import { handleEvent, handlePush, Pipelines } from '../shared/push/handlers.js';
-import { reconcileFunction } from './reconcile.js';
 import { deployment, eventStream, rules, timing } from './setup.js';
 
 const backend = googleBackend(deployment);
@@ -11,4 +10,8 @@ const pipelines = new Pipelines(rules.streams, (stream) => openPipeline(stream, 
 
 http('dedupe', (request, response) => handlePush(pipelines, request, response));
 cloudEvent('dedupeEvent', (event: CloudEvent<unknown>) => handleEvent(pipelines, event, eventStream));
-http('reconcile', reconcileFunction(deployment, rules.streams));
+http('reconcile', async (request, response) => {
+  // Loaded here, so that the other functions start without it.
+  const { reconcileFunction } = await import('./reconcile.js');
+  await reconcileFunction(deployment, rules.streams)(request, response);
+});

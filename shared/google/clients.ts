@@ -70,7 +70,9 @@ export class Clients {
   /** One per table, so that many tables together stay under a connection's limit on calls. */
   bigQueryWrite(table: string): Promise<Stub> {
     return this.stub(`BigQuery table ${table}`, 'bigQueryWrite', async () => {
-      return (await import('@google-cloud/bigquery-storage')).v1.BigQueryWriteClient;
+      // The package's entry point also loads Arrow and the reader, which would add a tenth to a cold start.
+      return (await import('@google-cloud/bigquery-storage/build/src/v1/big_query_write_client.js'))
+        .BigQueryWriteClient;
     });
   }
 

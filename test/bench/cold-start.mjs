@@ -16,14 +16,14 @@ import { push } from './cloud/push.mjs';
 import { audit, paymentsFrom, RULES, STREAM } from './cloud/traffic.mjs';
 import { installIn } from './peers/install.mjs';
 
-const [WARM_UPS, ROUNDS] = [5, 21];
+const [WARM_UPS, ROUNDS] = [3, 31];
 const MOST_RATIO = 1.2;
 
 const BARE = 'bare function that stores the message';
 const CONTENDERS = {
   firstseen: { FIRSTSEEN_CONFIG: undefined },
   [BARE]: { FUNCTION_SOURCE: 'bare.mjs' },
-  'bare function that only loads the clients': { FUNCTION_SOURCE: 'bare.mjs', ONLY_LOAD: 'true' },
+  "the same, with firstseen's narrow import": { FUNCTION_SOURCE: 'bare.mjs', NARROW_IMPORT: 'true' },
 };
 
 function installBundle({ folder, config }) {
@@ -57,7 +57,7 @@ async function measure(deployment) {
       const [record] = paymentsFrom(`${name}/${round}`, 1, Date.now());
       const ms = await coldStartMs(deployment, { source, env }, record);
       if (round >= 0) timesMs[name].push(Math.round(ms));
-      if (!env.ONLY_LOAD) sent.push(record);
+      sent.push(record);
     }
   }
   const payloads = (await deployment.query(`SELECT _payload FROM {${STREAM}}`)).map((row) => row._payload);

@@ -1,6 +1,5 @@
 // The least that a function can do to store a message with the two Google clients that firstseen's first message
-// needs. It is copied into the bundle, and so loads the very same files. With ONLY_LOAD set, it calls neither service.
-import { v1 as bigQuery } from '@google-cloud/bigquery-storage';
+// needs. It is copied into the bundle, and so loads the very same packages.
 import firestore from '@google-cloud/firestore';
 import { http } from '@google-cloud/functions-framework';
 import { credentials } from '@grpc/grpc-js';
@@ -8,6 +7,11 @@ import { PassThroughClient } from 'google-auth-library';
 
 const { env } = process;
 const projectId = env.FIRSTSEEN_PROJECT;
+
+// As the package's documentation has it, or only the one file, as firstseen does.
+const bigQuery = env.NARROW_IMPORT
+  ? await import('@google-cloud/bigquery-storage/build/src/v1/big_query_write_client.js')
+  : (await import('@google-cloud/bigquery-storage')).v1;
 
 function connect(Client, address) {
   const [servicePath, port] = address.split(':');
@@ -38,6 +42,6 @@ async function store({ messageId, data }) {
 }
 
 http('dedupe', async (request, response) => {
-  if (!env.ONLY_LOAD) await store(request.body.message);
+  await store(request.body.message);
   response.status(204).end();
 });

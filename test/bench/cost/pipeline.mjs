@@ -17,7 +17,7 @@ import { audit, paymentsFrom } from '../cloud/traffic.mjs';
 /** Assumed, as no emulator shows them. They set the size of a batch, and for how long an instance is billed. */
 const LATENCY_MS = { write: 30, read: 10, append: 50, lookup: 1000 };
 /** Assumed: what one instance takes in a second before Cloud Run starts another. */
-const INSTANCE_LOAD = { messages: 1000, events: 5000 };
+const INSTANCE_LOAD = { messages: 500, events: 5000 };
 /** Events that are older than the window, and so need a lookup. */
 const LATE_SHARE = 1 / 10_000;
 
