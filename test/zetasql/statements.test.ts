@@ -56,7 +56,8 @@ async function exercise(warehouse, { stream, world }) {
 
 /** Runs it all on DuckDB, with faults planted, and again in GoogleSQL on DuckDB's answers, so that no branch is missed. */
 async function statementsUnder(options) {
-  const state = await stateWith({ e: { key: ['id'], time: 'at', ...options } });
+  const thresholds = { rejected: 0, conflict: 0 };
+  const state = await stateWith({ e: { key: ['id'], time: 'at', thresholds, ...options } });
   await state.sendEach(...[1, 2, 0].map((n) => ({ id: 'a', n, at: NOW })), { id: null });
   await state.double('TRUE');
   await state.double('TRUE', ["'other' AS _fingerprint"]);
