@@ -12,6 +12,9 @@ export const DEDUPE_LIMITS = { cpu: '1', memory: '2Gi', concurrency: 250, maxIns
 /** Room for a regular run beside a full one. The timeout is the longest that Cloud Scheduler waits. */
 export const RECONCILE_LIMITS = { cpu: '1', memory: '2Gi', concurrency: 1, maxInstances: 2, timeoutSeconds: 1800 };
 
+/** For reading receipts. The rest of the timeout is for the other checks. */
+export const RECEIPT_SECONDS = RECONCILE_LIMITS.timeoutSeconds / 2;
+
 /** The longest that Pub/Sub allows, since what it discards is lost. */
 export const RETENTION_SECONDS = 31 * DAY_SECONDS;
 
@@ -33,5 +36,5 @@ export const RECONCILE_INTERVALS = {
 };
 export type ReconcileInterval = keyof typeof RECONCILE_INTERVALS;
 
-/** Weekly, so that every receipt is checked by a full run before it expires. */
+/** Weekly, so that a full run comes before any receipt expires. */
 export const FULL_RECONCILE_SCHEDULE = '20 3 * * 0';

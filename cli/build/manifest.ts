@@ -5,6 +5,7 @@ import { accessOf } from './access.js';
 import {
   DEDUPE_LIMITS,
   FULL_RECONCILE_SCHEDULE,
+  RECEIPT_SECONDS,
   RECONCILE_INTERVALS,
   RECONCILE_LIMITS,
   type ReconcileInterval,
@@ -31,7 +32,9 @@ export function manifestOf(rules: Rules, name: string, reconcileEvery: Reconcile
   const common = { runtime: 'nodejs24', environment: { [ENVIRONMENT.project]: PROJECT, [ENVIRONMENT.name]: name } };
   const job = { timeZone: 'Etc/UTC', deadlineSeconds: RECONCILE_LIMITS.timeoutSeconds, retries: 2 };
   // Receipts are billed by the read. Two intervals overlap the run before; the full run reads what missed runs leave.
-  const regularBody = JSON.stringify({ receiptLookback: formatDuration(2 * interval.minutes * 60_000) });
+  const receiptLookback = formatDuration(2 * interval.minutes * 60_000);
+  const bodyOf = (options: object) =>
+    JSON.stringify({ ...options, receiptTimeLimit: formatDuration(RECEIPT_SECONDS * 1000) });
   return {
     firstseenManifest: MANIFEST_VERSION,
     name,
@@ -48,8 +51,8 @@ export function manifestOf(rules: Rules, name: string, reconcileEvery: Reconcile
       reconcile: { name: services.reconcile, ...common, ...RECONCILE_LIMITS },
     },
     jobs: {
-      [services.reconcile]: { schedule: interval.schedule, body: regularBody, ...job },
-      [`${services.reconcile}-full`]: { schedule: FULL_RECONCILE_SCHEDULE, body: '{"full":true}', ...job },
+      [services.reconcile]: { schedule: interval.schedule, body: bodyOf({ receiptLookback }), ...job },
+      [`${services.reconcile}-full`]: { schedule: FULL_RECONCILE_SCHEDULE, body: bodyOf({ full: true }), ...job },
     },
     ...monitoringOf(name, services, interval.minutes),
   };

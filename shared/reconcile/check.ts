@@ -4,7 +4,7 @@ import type { Micros } from '../records/time.js';
 export const CHECKS = ['unique', 'complete', 'control_totals', 'state', 'rates'] as const;
 export type CheckName = (typeof CHECKS)[number];
 
-/** `error` is a check that could not run, and `skipped` one with nothing to apply to. */
+/** `error` is a check that could not run, and `skipped` one that gives no verdict and needs none. */
 export type Status = 'passed' | 'repaired' | 'failed' | 'error' | 'skipped';
 
 /** What one check made of one stream. `details` is plain JSON, and holds no payload. */
@@ -17,6 +17,8 @@ export interface Result<Details = never> {
 export interface Scope {
   /** Where the lookback begins; undefined in a full run. */
   since: Micros | undefined;
+  /** When to stop reading receipts. */
+  deadlineMs?: number;
   dryRun: boolean;
   world: World;
 }

@@ -13,20 +13,20 @@ const KEYS_PER_QUERY = 50_000;
 /** `CompleteStores.absent`. Keys are sorted, so that each query reads its own part of the clustered table. */
 export function absentKeys(warehouse: Warehouse, stream: Stream): CompleteStores['absent'] {
   return async (keys, spans) => {
-    let absent: string[] = [];
-    for (const slice of slices(keys.toSorted(), KEYS_PER_QUERY)) {
+    const absentOf = async (slice: string[]) => {
       const sql = new StatementBuilder(warehouse.dialect);
       const where = `${sql.within('_event_time', spans)} AND ${sql.keyRange(slice)} AND ${sql.among('_key', slice)}`;
       const select = (list: string) =>
         warehouse.query(sql.statement(`SELECT ${list} FROM ${sql.dialect.table(stream.name)}`, `WHERE ${where}`));
       // Nearly always all are there, which one number shows.
       const [counts] = await select('COUNT(DISTINCT _key) AS _present');
-      if (Number(counts?._present) === slice.length) continue;
+      if (Number(counts?._present) === slice.length) return [];
       const rows = await select('DISTINCT _key');
       const present = new Set(rows.map((row) => row._key));
-      absent = absent.concat(slice.filter((key) => !present.has(key)));
-    }
-    return absent;
+      return slice.filter((key) => !present.has(key));
+    };
+    // A round is some ten queries, which can run at once.
+    return (await Promise.all([...slices(keys.toSorted(), KEYS_PER_QUERY)].map(absentOf))).flat();
   };
 }
 

@@ -45,7 +45,10 @@ export async function checkComplete(
 ): Promise<Result<CompleteDetails>> {
   const details: CompleteDetails = { checked: 0, missing: 0, lapsed: 0, keys: [] };
   const missing = new Set<string>();
-  for await (const keys of vouchedKeys(stores, scope, limits)) {
+  let isCutShort = false;
+  for await (const { keys, isOutOfTime } of rounds(stores, scope, limits)) {
+    isCutShort = isOutOfTime;
+    if (keys.length === 0) continue;
     details.checked += keys.length;
     const recent = scope.since === undefined ? undefined : [{ from: daysAround(scope.since, 0).from, to: MAX_MICROS }];
     const suspects = (await stores.absent(keys, recent)).filter((key) => !missing.has(key));
@@ -67,25 +70,31 @@ export async function checkComplete(
     }
   }
   details.missing = missing.size;
-  return resultOf(details, scope);
+  return resultOf(details, scope, isCutShort);
 }
 
 /** Stops at the receipts of the run's start, so that live traffic cannot keep it going. */
-async function* vouchedKeys(stores: CompleteStores, { since, world }: Scope, limits: typeof LIMITS) {
+async function* rounds(stores: CompleteStores, { since, deadlineMs, world }: Scope, limits: typeof LIMITS) {
   const untilMs = world.nowMs() + 1;
+  // A shard is a random sample of the receipts. Runs that cannot read them all begin at different ones.
+  const first = deadlineMs === undefined ? 0 : SHARDS.indexOf(world.randomId().charAt(0));
   let keys = new Set<string>();
-  for (const shard of SHARDS) {
+  for (const shard of [...SHARDS.slice(first), ...SHARDS.slice(0, first)]) {
     let after: string | undefined = batchIdFloor(shard, since === undefined ? 0 : msOf(since));
     while (after !== undefined) {
+      if (world.nowMs() >= (deadlineMs ?? Infinity)) {
+        yield { keys: [...keys], isOutOfTime: true };
+        return;
+      }
       const page = await stores.receipts(after, batchIdFloor(shard, untilMs), limits.receiptsPerPage);
       for (const receipt of page) for (const key of receipt.keys) keys.add(key);
       after = page.length < limits.receiptsPerPage ? undefined : page.at(-1)?.batch;
       if (keys.size < limits.keysPerRound) continue;
-      yield [...keys];
+      yield { keys: [...keys], isOutOfTime: false };
       keys = new Set();
     }
   }
-  if (keys.size > 0) yield [...keys];
+  yield { keys: [...keys], isOutOfTime: false };
 }
 
 /** A claim may by now name another batch than the receipt that led here, so it is judged by its own receipt. */
@@ -114,14 +123,23 @@ function lapse(key: string, { version, ...claim }: StoredClaim): ClaimWrite {
   return { key, claim: { ...claim, batch: '', leaseUntilMs: 0 }, replaces: version };
 }
 
-function resultOf(details: CompleteDetails, { dryRun }: Scope): Result<CompleteDetails> {
+function resultOf(details: CompleteDetails, { dryRun, since }: Scope, isCutShort: boolean): Result<CompleteDetails> {
   const { checked, missing, lapsed } = details;
+  const partly = `Ran out of time after ${counted(checked, 'key')}; firstseen reconcile has no time limit.`;
+  if (missing === 0 && isCutShort) {
+    // A full run only looks again at receipts that a regular run has checked.
+    return {
+      status: since === undefined ? 'skipped' : 'error',
+      summary: `${partly} None of those is missing.`,
+      details,
+    };
+  }
   if (missing === 0) {
     return { status: 'passed', summary: `Receipts vouch for ${counted(checked, 'key')}; none is missing.`, details };
   }
   const next = dryRun
     ? 'Run without --dry-run, then have the sender send them again.'
     : `${lapsed > 0 ? `Made ${counted(lapsed, 'claim')} lapse. ` : ''}Have the sender send them again.`;
-  const summary = `The table lacks ${counted(missing, 'key')} that receipts vouch for. ${next}`;
+  const summary = `The table lacks ${counted(missing, 'key')} that receipts vouch for. ${next}${isCutShort ? ` ${partly}` : ''}`;
   return { status: 'failed', summary, details };
 }

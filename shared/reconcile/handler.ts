@@ -45,6 +45,7 @@ const FIELDS = new Map<string, [option: keyof RunOptions, needs: string, read: (
   ['dryRun', ['dryRun', 'true or false', flag]],
   ['lookback', ['lookbackMs', 'a duration such as "7d"', duration]],
   ['receiptLookback', ['receiptLookbackMs', 'a duration such as "2h"', duration]],
+  ['receiptTimeLimit', ['receiptTimeLimitMs', 'a duration such as "15m"', duration]],
   ['tolerance', ['tolerance', 'a number that is not negative', (value) => parseTolerance(String(value))]],
   ['maxBytesBilled', ['maxBytesBilled', 'a whole number above zero', byteCount]],
 ]);

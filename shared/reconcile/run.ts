@@ -39,6 +39,8 @@ export interface RunOptions {
   lookbackMs?: number;
   /** In place of the lookback for receipts alone, which frequent runs would otherwise read again and again. */
   receiptLookbackMs?: number;
+  /** For all streams together. With it, a function that has too many receipts still finishes its other checks. */
+  receiptTimeLimitMs?: number;
   /** By stream, in place of the table. The lookback reaches back to their first day. */
   controlTotals?: ReadonlyMap<string, ControlTotal[]>;
   tolerance?: Amount;
@@ -78,8 +80,9 @@ export async function reconcile(engine: Engine, streams: Stream[], options: RunO
     return undefined;
   };
 
+  const receiptTimeLimitMs = options.receiptTimeLimitMs && options.receiptTimeLimitMs / streams.length;
   for (const stream of streams) {
-    const result = await reconcileStream(engine, stream, scope, options);
+    const result = await reconcileStream(engine, stream, scope, { ...options, receiptTimeLimitMs });
     if (options.withHours && result.account) {
       result.hours = await readHours(engine.warehouse, stream, scope.since).catch(noting(`No chart of ${stream.name}`));
     }
@@ -131,6 +134,12 @@ async function attempt<Name extends CheckName, Details>(check: Name, run: () => 
 
 const skipped = (summary: string): Result => ({ status: 'skipped', summary });
 
+function receiptScope(scope: Scope, { receiptLookbackMs, receiptTimeLimitMs }: RunOptions): Scope {
+  const nowMs = scope.world.nowMs();
+  const since = receiptLookbackMs ? microsOf(nowMs - receiptLookbackMs) : scope.since;
+  return { ...scope, since, deadlineMs: receiptTimeLimitMs ? nowMs + receiptTimeLimitMs : undefined };
+}
+
 async function reconcileStream(
   engine: Engine,
   stream: Stream,
@@ -140,11 +149,9 @@ async function reconcileStream(
   const { warehouse } = engine;
   const seenSet = engine.seenSet?.(stream);
   const unique = await attempt('unique', () => checkUnique(stream, sqlRowStore(warehouse, stream), scope));
-  const { receiptLookbackMs } = options;
-  const receiptsSince = receiptLookbackMs ? microsOf(scope.world.nowMs() - receiptLookbackMs) : scope.since;
   const complete = await attempt('complete', () =>
     seenSet
-      ? checkComplete({ ...seenSet, absent: absentKeys(warehouse, stream) }, { ...scope, since: receiptsSince })
+      ? checkComplete({ ...seenSet, absent: absentKeys(warehouse, stream) }, receiptScope(scope, options))
       : checkCompleteByLedger(warehouse, stream, scope),
   );
 

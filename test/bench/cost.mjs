@@ -126,10 +126,9 @@ async function columnOf(load, runs) {
       Instances: count(counted.instanceCount),
       'Dollars a month': count(total * rate * MONTH),
       'Dollars for a lookup that prunes nothing': dollars(lookupBytes * PRICE.queriedByte),
-      'Hourly run: Firestore reads': count(work.hourly.reads),
-      'Hourly run: queries': count(work.hourly.queries),
+      'Hourly run: % of its receipts read': (100 * work.hourly.share).toPrecision(3),
       'Hourly run: GiB in its largest query': count(work.hourly.largestBytes / GIB),
-      'Full run: queries': count(work.full.queries),
+      'Full run: % of its receipts read': (100 * work.full.share).toPrecision(3),
       'Full run: GiB in its largest query': count(work.full.largestBytes / GIB),
     },
   };
@@ -141,7 +140,9 @@ export default async function cost() {
   const header = LOADS.map(
     ({ rate, perMessage }) => `${count(rate)}/s${perMessage > 1 ? `, ${perMessage} a message` : ''}`,
   );
-  console.log('Cost: counted operations at list prices. There is no target; docs/cost.md gives the assumptions.\n');
+  console.log(
+    'Cost: counted operations at list prices. There is no target; docs/performance.md gives the assumptions.\n',
+  );
   for (const [title, figures] of Object.entries(columns[0])) {
     const rows = Object.keys(figures).map((label) => [label, ...columns.map((column) => column[title][label])]);
     console.log(formatTable([title, ...header], rows));

@@ -47,7 +47,7 @@ test("the settings are within the services' bounds", () => {
 
 test('a full reconciliation comes round before receipts expire', () => {
   const { schedule, body } = jobs['firstseen-reconcile-full'];
-  expect(JSON.parse(body)).toEqual({ full: true });
+  expect(JSON.parse(body)).toEqual({ full: true, receiptTimeLimit: '15m' });
   expect(schedule).toMatch(/^\d+ \d+ \* \* \d$/);
   expect(RECEIPT_GRACE_MS).toBeGreaterThan(7 * DAY_MS);
 });
@@ -66,5 +66,5 @@ test.each([
   ['6h', '12h'],
 ])('a regular run every %s reads the receipts of the last %s', (interval, receiptLookback) => {
   const { body } = manifestOf(parseRules(ONE_STREAM()), 'firstseen', interval).jobs['firstseen-reconcile'];
-  expect(JSON.parse(body)).toEqual({ receiptLookback });
+  expect(JSON.parse(body)).toEqual({ receiptLookback, receiptTimeLimit: '15m' });
 });

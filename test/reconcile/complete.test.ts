@@ -108,6 +108,28 @@ test('a claim that changes after the table was read is left alone', async () => 
   expect(stores.stored.get('a').batch).toBe(newer);
 });
 
+test('a run that is out of time never passes, and reports what it did find', async () => {
+  const stores = memory();
+  for (const key of 'abcd') stores.batch([key]);
+  const run = (since, firstShard, pages) => {
+    let nowMs = NOW_MS;
+    const world = { nowMs: () => nowMs, randomId: () => firstShard };
+    const receipts = (...range) => (nowMs++, stores.receipts(...range));
+    return checkComplete({ ...stores, receipts }, { since, dryRun: true, deadlineMs: NOW_MS + pages, world });
+  };
+  expect(await run(scope.since, '0', 1)).toMatchObject({ status: 'error', details: { checked: 2 } });
+  expect(await run(undefined, '0', 1)).toMatchObject({
+    status: 'skipped',
+    summary: expect.stringContaining('out of time after 2 keys'),
+  });
+  expect(await run(undefined, '7', 16)).toMatchObject({ status: 'passed', details: { checked: 4 } });
+
+  stores.rows.delete('b');
+  expect((await run(undefined, '0', 1)).status).toBe('skipped');
+  const { status, summary } = await run(undefined, 'f', 1);
+  expect([status, summary]).toEqual(['failed', expect.stringMatching(/lacks 1 key.*out of time/)]);
+});
+
 test('embedded, a key that copies were dropped for must have a row', async () => {
   const state = await stateWith({ e: PAYMENTS });
   await state.sendEach(payment('a'), payment('b'));

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { reconcileHandler } from '../../shared/reconcile/handler.js';
+import { reconcile } from '../../shared/reconcile/run.js';
 import { payment, PAYMENTS, stateWith } from './state.js';
 
 const statusesOf = ({ checks }) => checks.map(({ status }) => status).join(' ');
@@ -46,6 +47,23 @@ test('receiptLookback shortens the lookback for receipts alone', async () => {
   expect(report.since).toBe('2026-03-08T00:00:00.000000Z');
 });
 
+test("streams share receiptTimeLimit, and each one's other checks still run", async () => {
+  const state = await stateWith({ e: PAYMENTS, f: PAYMENTS });
+  const world = { ...state.world, nowMs: () => nowMs };
+  let nowMs = state.world.nowMs();
+  const pages = { e: 0, f: 0 };
+  const options = { receiptTimeLimitMs: 6000, controlTotals: new Map() };
+  const seenSet = ({ name }) => ({
+    receipts: async () => (pages[name]++, (nowMs += 1000), []),
+    claimRange: async () => [],
+  });
+  const report = await reconcile({ ...state.engine, seenSet }, state.streams, options, world);
+  expect(pages).toEqual({ e: 3, f: 3 });
+  for (const { checks } of report.streams) {
+    expect(checks.filter(({ status }) => status === 'error').map(({ check }) => check)).toEqual(['complete']);
+  }
+});
+
 async function call(body, { method = 'POST', run = async (options) => options } = {}) {
   const answer = { logs: [] };
   const response = { set() {}, status: (status) => ({ json: (json) => Object.assign(answer, { status, json }) }) };
@@ -60,6 +78,10 @@ test.each([
   [
     { dryRun: true, lookback: '1h', receiptLookback: '1m' },
     { dryRun: true, lookbackMs: 3_600_000, receiptLookbackMs: 60_000 },
+  ],
+  [
+    { full: true, receiptTimeLimit: '15m' },
+    { full: true, receiptTimeLimitMs: 900_000 },
   ],
   [
     { tolerance: 0.5, maxBytesBilled: 1e12 },

@@ -1,5 +1,6 @@
 // Runs the production reconciliation over a million keys' receipts, notes what it asks for, and scales that to a rate.
 import assert from 'node:assert/strict';
+import { RECEIPT_SECONDS } from '../../../dist/cli/build/limits.js';
 import { DAY_MS } from '../../../dist/shared/config/duration.js';
 import { ledgerName } from '../../../dist/shared/config/names.js';
 import { batchIdFloor, SHARDS } from '../../../dist/shared/dedupe/batch-id.js';
@@ -15,6 +16,9 @@ import { START_MS } from './pipeline.mjs';
 /** How much history the tables hold, all of which a full run reads. */
 const TABLE_DAYS = 30;
 export const LEAST_QUERY_BYTES = 10 * 2 ** 20;
+
+/** Assumed: how many receipts Complete reads in a second, and how many keys it looks for. */
+const PACE = { receipts: 2500, keys: 100_000 };
 
 const [SAMPLE_KEYS, KEYS_PER_RECEIPT] = [1_000_000, 25];
 const dialect = googleSql('example-project.firstseen');
@@ -68,15 +72,17 @@ export async function observeRun(stream, body) {
 
 /**
  * One run's work at `rate` events a second. A statement about a list of keys is repeated as often as the keys need,
- * and is taken to read only its range of the clustered table.
+ * and is taken to read only its range of the clustered table. `share` is the part of the receipts that it has time for.
  */
 export function scaleRun(stream, run, rate, { perEvent, samples }) {
-  const vouched = (rate * run.receiptsMs) / 1000;
+  const due = (rate * run.receiptsMs) / 1000;
+  const share = Math.min(1, RECEIPT_SECONDS / (due * (perEvent.receipts / PACE.receipts + perEvent.rows / PACE.keys)));
+  const vouched = due * share;
   const tables = [
     [stream.name, tableSchema(stream), samples.row, perEvent.rows],
     [ledgerName(stream.name), ledgerSchema(stream), samples.entry, perEvent.entries],
   ];
-  const work = { reads: run.claimReads + vouched * perEvent.receipts, queries: 0, bytes: 0, largestBytes: 0 };
+  const work = { share, reads: run.claimReads + vouched * perEvent.receipts, queries: 0, bytes: 0, largestBytes: 0 };
   for (const { sql, spanMs, keyShare } of run.statements) {
     const scanned = (rate * spanMs) / 1000;
     const isRead = (column) => new RegExp(`\\b${column}\\b`).test(sql);
