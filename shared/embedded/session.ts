@@ -3,27 +3,28 @@ import { messageOf, Outage } from '../errors.js';
 import type { Row } from '../tables/rows.js';
 import type { Field, TableSchema } from '../tables/schema.js';
 import { duckDbSql, type Statement, type Warehouse } from '../tables/sql.js';
+import { Appenders, type Layout } from './appenders.js';
 import { Turns } from './turns.js';
-import { appendCell, bind, cellOf } from './values.js';
-
-/** A table's columns in stored order; undefined for one that the rules have dropped. */
-type Layout = (Field | undefined)[];
+import { bind, cellOf } from './values.js';
 
 /** One DuckDB connection. Its calls take turns, since they share its transaction. */
 export class Session implements Warehouse {
   readonly dialect = duckDbSql;
   private readonly turns = new Turns();
   private readonly layouts = new Map<string, Layout>();
+  private readonly appenders: Appenders;
   private inTransaction = false;
 
-  constructor(private readonly connection: DuckDBConnection) {}
+  constructor(private readonly connection: DuckDBConnection) {
+    this.appenders = new Appenders(connection);
+  }
 
   query(statement: Statement): Promise<Row[]> {
-    return this.inTurn(async () => rowsOf(await this.connection.run(statement.sql, ...bound(statement))));
+    return this.inTurn(async () => rowsOf(await this.run(statement)));
   }
 
   execute(statement: Statement): Promise<number> {
-    return this.inTurn(async () => (await this.connection.run(statement.sql, ...bound(statement))).rowsChanged);
+    return this.inTurn(async () => (await this.run(statement)).rowsChanged);
   }
 
   /** Everything that the session does during `work` commits at its end, or not at all. */
@@ -61,11 +62,11 @@ export class Session implements Warehouse {
     const layout = this.layouts.get(table);
     if (!layout) throw new Error(`${table} was appended to before it was ensured`);
     return this.inTurn(async () => {
-      if (this.inTransaction) return this.appendRows(table, layout, rows);
+      if (this.inTransaction) return this.appenders.append(table, layout, rows);
       await this.connection.run('BEGIN');
       try {
-        await this.appendRows(table, layout, rows);
-        await this.connection.run('COMMIT');
+        await this.appenders.append(table, layout, rows);
+        await this.run({ sql: 'COMMIT' });
       } catch (error) {
         await this.rollBack();
         throw error;
@@ -77,20 +78,13 @@ export class Session implements Warehouse {
     return this.turns.take(() => Promise.resolve(this.connection.closeSync()));
   }
 
-  private async appendRows(table: string, layout: Layout, rows: readonly Row[]): Promise<void> {
-    const appender = await this.connection.createAppender(table);
-    try {
-      for (const row of rows) {
-        for (const field of layout) appendCell(appender, field && row[field.name], field?.type ?? 'string');
-        appender.endRow();
-      }
-      appender.flushSync();
-    } finally {
-      appender.closeSync();
-    }
+  private run(statement: Statement): Promise<DuckDBResult> {
+    this.appenders.flush();
+    return this.connection.run(statement.sql, ...bound(statement));
   }
 
   private async rollBack(): Promise<void> {
+    this.appenders.discard();
     // A commit that failed has rolled back already.
     await this.connection.run('ROLLBACK').catch(() => undefined);
   }
