@@ -23,7 +23,8 @@ const PACKAGE_ROOT = fileURLToPath(new URL('../../..', import.meta.url));
 
 export function define(command: Command): void {
   command
-    .description('Write a folder to deploy on Google Cloud, with Terraform or gcloud')
+    .summary('prepare a deployment on Google Cloud')
+    .description('Write a folder to deploy on Google Cloud, with Terraform or gcloud.')
     .requiredOption('--out <dir>', 'the folder; a later build replaces only what this one writes')
     .option('--config <file>', 'the rules', DEFAULT_RULES_FILE)
     .option(
