@@ -6,10 +6,11 @@ import { controlColumns, controlTotalsSchema } from '../../shared/reconcile/tabl
 import { quoted } from '../../shared/text.js';
 import { readRecords } from '../files/read.js';
 import type { FileRecord, Source } from '../files/record.js';
+import { note } from '../progress.js';
 
 const namesOf = (streams: Stream[]) => controlTotalsSchema(streams).fields.map(({ name }) => name.toLowerCase());
 
-/** A CSV of control totals, by stream. Anything in it that would not be compared is an error. */
+/** A CSV of control totals, by stream. Nothing in it is left out of the comparison in silence. */
 export async function readExpectFile(path: string, streams: Stream[]): Promise<Map<string, ControlTotal[]>> {
   const totals = new Map<string, ControlTotal[]>();
   for (const record of await recordsOf(path, streams)) {
@@ -30,12 +31,13 @@ async function recordsOf(path: string, streams: Stream[]): Promise<FileRecord[]>
     name.toLowerCase(),
   );
   const fields = { required: ['day'], optional: known.filter((name) => name !== 'day'), times: ['day'], numbers };
-  const onSource = ({ columns }: Source) => {
-    const stray = columns?.find((name) => !known.includes(name));
-    if (stray === undefined) return;
-    throw new UsageError(
-      `${path}: the column ${quoted(stray)} is none of ${known.join(', ')}; see totals in the rules`,
-    );
+  const onSource = ({ columns = [] }: Source) => {
+    for (const stray of columns.filter((name) => !known.includes(name))) {
+      const problem = `${path}: the column ${quoted(stray)} is none of ${known.join(', ')}`;
+      // It may be a missing column, misspelt.
+      if (known.some((name) => !columns.includes(name))) throw new UsageError(`${problem}; see totals in the rules`);
+      note(`${problem}, and is not compared`);
+    }
   };
   const records: FileRecord[][] = [];
   try {
@@ -55,7 +57,7 @@ function totalIn({ payload, problem }: FileRecord, streams: Stream[]): [Stream, 
   const cells = new Map(Object.entries(row).filter((cell): cell is [string, string] => Boolean(cell[1])));
   const stream = pickStream(streams, cells.get('stream')?.trim(), 'the column stream');
   const own = namesOf([stream]);
-  const stray = [...cells.keys()].find((name) => !own.includes(name));
+  const stray = namesOf(streams).find((name) => cells.has(name) && !own.includes(name));
   if (stray !== undefined) throw new UsageError(`${stream.name} has no totals for ${stray}`);
   return [stream, controlTotalOf(stream, cells)];
 }

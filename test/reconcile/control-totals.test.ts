@@ -26,6 +26,7 @@ test.each([
   ['a difference of just the tolerance', `${HEADER}e,2026-03-10,2,0.31,EUR\ne,2026-03-10,1,4.99,USD\n`],
   ['several rows for one group', `${HEADER}e,2026-03-10,1,0.1,EUR\ne,2026-03-10,1,0.2,EUR\ne,2026-03-10,1,,USD\n`],
   ['counts alone, with a BOM and capitals', '\uFEFFDay,Count\r\n2026-03-10,3\r\n,\r\n'],
+  ['a column of remarks', `Remarks,${HEADER}checked,e,2026-03-10,2,0.3,EUR\n,e,2026-03-10,1,5,USD\n`],
   ['a day before the lookback', `${HEADER}e,2026-01-01,1,9,EUR\n`],
   [
     'a spreadsheet with semicolons',
