@@ -31,7 +31,7 @@ export function manifestOf(rules: Rules, name: string, reconcileEvery: Reconcile
   const services = { dedupe: `${name}-dedupe`, reconcile: `${name}-reconcile` };
   const common = { runtime: 'nodejs24', environment: { [ENVIRONMENT.project]: PROJECT, [ENVIRONMENT.name]: name } };
   const job = { timeZone: 'Etc/UTC', deadlineSeconds: RECONCILE_LIMITS.timeoutSeconds, retries: 2 };
-  // Receipts are billed by the read. Two intervals overlap the run before; the full run reads what missed runs leave.
+  // Receipts are billed by the read. Two intervals overlap the run before.
   const receiptLookback = formatDuration(2 * interval.minutes * 60_000);
   const bodyOf = (options: object) =>
     JSON.stringify({ ...options, receiptTimeLimit: formatDuration(RECEIPT_SECONDS * 1000) });

@@ -13,9 +13,10 @@ const namesOf = (streams: Stream[]) => controlTotalsSchema(streams).fields.map((
 /** A CSV of control totals, by stream. Nothing in it is left out of the comparison in silence. */
 export async function readExpectFile(path: string, streams: Stream[]): Promise<Map<string, ControlTotal[]>> {
   const totals = new Map<string, ControlTotal[]>();
-  for (const record of await recordsOf(path, streams)) {
+  const known = namesOf(streams);
+  for (const record of await recordsOf(path, streams, known)) {
     try {
-      const [{ name }, total] = totalIn(record, streams);
+      const [{ name }, total] = totalIn(record, streams, known);
       totals.set(name, [...(totals.get(name) ?? []), total]);
     } catch (cause) {
       throw new UsageError(`${path}, line ${record.line}: ${messageOf(cause)}`, { cause });
@@ -25,8 +26,7 @@ export async function readExpectFile(path: string, streams: Stream[]): Promise<M
   return totals;
 }
 
-async function recordsOf(path: string, streams: Stream[]): Promise<FileRecord[]> {
-  const known = namesOf(streams);
+async function recordsOf(path: string, streams: Stream[], known: string[]): Promise<FileRecord[]> {
   const numbers = ['count', ...streams.flatMap((stream) => controlColumns(stream).sum)].map((name) =>
     name.toLowerCase(),
   );
@@ -51,13 +51,13 @@ async function recordsOf(path: string, streams: Stream[]): Promise<FileRecord[]>
   return records.flat();
 }
 
-function totalIn({ payload, problem }: FileRecord, streams: Stream[]): [Stream, ControlTotal] {
+function totalIn({ payload, problem }: FileRecord, streams: Stream[], known: string[]): [Stream, ControlTotal] {
   if (problem !== undefined) throw new UsageError(problem);
   const row = JSON.parse(payload as string) as Record<string, string | null>;
   const cells = new Map(Object.entries(row).filter((cell): cell is [string, string] => Boolean(cell[1])));
   const stream = pickStream(streams, cells.get('stream')?.trim(), 'the column stream');
   const own = namesOf([stream]);
-  const stray = namesOf(streams).find((name) => cells.has(name) && !own.includes(name));
+  const stray = known.find((name) => cells.has(name) && !own.includes(name));
   if (stray !== undefined) throw new UsageError(`${stream.name} has no totals for ${stray}`);
   return [stream, controlTotalOf(stream, cells)];
 }

@@ -46,8 +46,9 @@ export async function checkComplete(
   const details: CompleteDetails = { checked: 0, missing: 0, lapsed: 0, keys: [] };
   const missing = new Set<string>();
   let isCutShort = false;
-  for await (const { keys, isOutOfTime } of rounds(stores, scope, limits)) {
-    isCutShort = isOutOfTime;
+  for await (const round of rounds(stores, scope, limits)) {
+    const { keys } = round;
+    isCutShort = round.isCutShort;
     if (keys.length === 0) continue;
     details.checked += keys.length;
     const recent = scope.since === undefined ? undefined : [{ from: daysAround(scope.since, 0).from, to: MAX_MICROS }];
@@ -83,18 +84,18 @@ async function* rounds(stores: CompleteStores, { since, deadlineMs, world }: Sco
     let after: string | undefined = batchIdFloor(shard, since === undefined ? 0 : msOf(since));
     while (after !== undefined) {
       if (world.nowMs() >= (deadlineMs ?? Infinity)) {
-        yield { keys: [...keys], isOutOfTime: true };
+        yield { keys: [...keys], isCutShort: true };
         return;
       }
       const page = await stores.receipts(after, batchIdFloor(shard, untilMs), limits.receiptsPerPage);
       for (const receipt of page) for (const key of receipt.keys) keys.add(key);
       after = page.length < limits.receiptsPerPage ? undefined : page.at(-1)?.batch;
       if (keys.size < limits.keysPerRound) continue;
-      yield { keys: [...keys], isOutOfTime: false };
+      yield { keys: [...keys], isCutShort: false };
       keys = new Set();
     }
   }
-  yield { keys: [...keys], isOutOfTime: false };
+  yield { keys: [...keys], isCutShort: false };
 }
 
 /** A claim may by now name another batch than the receipt that led here, so it is judged by its own receipt. */
@@ -127,7 +128,7 @@ function resultOf(details: CompleteDetails, { dryRun, since }: Scope, isCutShort
   const { checked, missing, lapsed } = details;
   const partly = `Ran out of time after ${counted(checked, 'key')}; firstseen reconcile has no time limit.`;
   if (missing === 0 && isCutShort) {
-    // A full run only looks again at receipts that a regular run has checked.
+    // A full run is a second look: unless regular runs were missed, they have checked these receipts.
     return {
       status: since === undefined ? 'skipped' : 'error',
       summary: `${partly} None of those is missing.`,

@@ -82,7 +82,7 @@ export function scaleRun(stream, run, rate, { perEvent, samples }) {
     [stream.name, tableSchema(stream), samples.row, perEvent.rows],
     [ledgerName(stream.name), ledgerSchema(stream), samples.entry, perEvent.entries],
   ];
-  const work = { share, reads: run.claimReads + vouched * perEvent.receipts, queries: 0, bytes: 0, largestBytes: 0 };
+  const work = { share, reads: run.claimReads + vouched * perEvent.receipts, bytes: 0, largestBytes: 0 };
   for (const { sql, spanMs, keyShare } of run.statements) {
     const scanned = (rate * spanMs) / 1000;
     const isRead = (column) => new RegExp(`\\b${column}\\b`).test(sql);
@@ -91,7 +91,6 @@ export function scaleRun(stream, run, rate, { perEvent, samples }) {
       .map(([, schema, row, share]) => scanned * share * bytesPerRow(schema, row, isRead) * (keyShare ?? 1))
       .reduce((sum, bytes) => sum + Math.max(bytes, LEAST_QUERY_BYTES), 0);
     const times = keyShare === undefined ? 1 : (vouched * perEvent.rows) / SAMPLE_KEYS;
-    work.queries += times;
     work.bytes += times * Math.max(billed, LEAST_QUERY_BYTES);
     work.largestBytes = Math.max(work.largestBytes, billed);
   }
