@@ -5,7 +5,7 @@ import { http } from '@google-cloud/functions-framework';
 import { getTestServer } from '@google-cloud/functions-framework/testing';
 import type { Rules, Stream } from '../shared/config/rules.js';
 import { openPipeline, type Pipeline } from '../shared/dedupe/pipeline.js';
-import { realWorld } from '../shared/dedupe/world.js';
+import { realRuntime } from '../shared/dedupe/runtime.js';
 import { accessThrough } from '../shared/embedded/access.js';
 import { EmbeddedBackend } from '../shared/embedded/backend.js';
 import { operationsOn } from '../shared/embedded/operations.js';
@@ -42,7 +42,7 @@ async function listen(rules: Rules, backend: EmbeddedBackend, port: number): Pro
   });
   // The state may also hold streams that these rules lack, which `replay` can reach.
   const open = async (stream: Stream) => opened.get(stream.name) ?? openPipeline(stream, backend);
-  const pipelines = new Pipelines(rules.streams, open, realWorld);
+  const pipelines = new Pipelines(rules.streams, open, realRuntime);
   const operations = operationsOn(backend, pipelines);
   const handleReconcile = reconcileHandler((options) => reconcileState(accessThrough(operations), options));
 

@@ -4,13 +4,13 @@ import { checkDeploymentName, DEFAULT_DEPLOYMENT_NAME, topicName } from '../shar
 import type { Stream } from '../shared/config/rules.js';
 import { rememberedStreams } from '../shared/dedupe/remembered-rules.js';
 import type { Topic } from '../shared/dedupe/stores.js';
-import { realWorld, type World } from '../shared/dedupe/world.js';
+import { realRuntime, type Runtime } from '../shared/dedupe/runtime.js';
 import { UsageError } from '../shared/errors.js';
 import { slices } from '../shared/reconcile/check.js';
-import type { DeadLetters } from '../shared/reconcile/dead-letters.js';
+import type { DeadLetters } from '../shared/operations/dead-letters.js';
 import type { Engine } from '../shared/reconcile/run.js';
 import { microsOf, parseTime, type Micros } from '../shared/records/time.js';
-import { wholeNumber } from './amounts.js';
+import { wholeNumber } from './terminal/amounts.js';
 
 export interface TargetFlags {
   state?: string;
@@ -36,7 +36,7 @@ interface Access {
 type Opened = Omit<Target, 'streams'> & { streams(): Promise<Stream[]>; close(): Promise<void> };
 
 /** A command shows its results, so it keeps no log. */
-export const quietWorld: World = { ...realWorld, log: () => undefined };
+export const quietRuntime: Runtime = { ...realRuntime, log: () => undefined };
 
 export function addTargetFlags(command: Command): Command {
   const inCloud = (flags: string, description: string) => new Option(flags, description).conflicts('state');
@@ -81,7 +81,9 @@ async function openState(dir: string, { write }: Access): Promise<Opened> {
     async publish(messages) {
       for (const slice of slices(messages, MESSAGES_AT_ONCE)) {
         const publishedAt = microsOf(Date.now());
-        await Promise.all(slice.map((message) => accept(name, { ...message, id: realWorld.randomId(), publishedAt })));
+        await Promise.all(
+          slice.map((message) => accept(name, { ...message, id: realRuntime.randomId(), publishedAt })),
+        );
       }
     },
   });
@@ -96,8 +98,8 @@ async function openProject(project: string, flags: TargetFlags, { full }: Access
   const [{ Clients }, { googleBackend }, { pubSubTopic }, { pubSubDeadLetters }, engine] = await Promise.all([
     import('../shared/google/clients.js'),
     import('../shared/google/backend.js'),
-    import('../shared/google/topic.js'),
-    import('../shared/google/dead-letters.js'),
+    import('../shared/google/pubsub/topic.js'),
+    import('../shared/google/pubsub/dead-letters.js'),
     import('../shared/google/reconcile-engine.js'),
   ]);
   const clients = new Clients({ project, name });

@@ -1,12 +1,12 @@
 import { cloudEvent, http, type CloudEvent } from '@google-cloud/functions-framework';
 import { openPipeline } from '../shared/dedupe/pipeline.js';
-import { realWorld } from '../shared/dedupe/world.js';
+import { realRuntime } from '../shared/dedupe/runtime.js';
 import { googleBackend } from '../shared/google/backend.js';
 import { handleEvent, handlePush, Pipelines } from '../shared/push/handlers.js';
 import { deployment, eventStream, rules, timing } from './setup.js';
 
 const backend = googleBackend(deployment);
-const pipelines = new Pipelines(rules.streams, (stream) => openPipeline(stream, backend, { timing }), realWorld);
+const pipelines = new Pipelines(rules.streams, (stream) => openPipeline(stream, backend, { timing }), realRuntime);
 
 http('dedupe', (request, response) => handlePush(pipelines, request, response));
 cloudEvent('dedupeEvent', (event: CloudEvent<unknown>) => handleEvent(pipelines, event, eventStream));

@@ -1,11 +1,11 @@
 import type { Deployment } from '../shared/config/names.js';
 import type { Stream } from '../shared/config/rules.js';
 import { rememberedStreams } from '../shared/dedupe/remembered-rules.js';
-import { realWorld } from '../shared/dedupe/world.js';
+import { realRuntime } from '../shared/dedupe/runtime.js';
 import { Clients } from '../shared/google/clients.js';
-import { Firestore } from '../shared/google/firestore.js';
+import { Firestore } from '../shared/google/firestore/firestore.js';
 import { defaultMaxBytesBilled, googleEngine } from '../shared/google/reconcile-engine.js';
-import { firestoreRules } from '../shared/google/rules-store.js';
+import { firestoreRules } from '../shared/google/firestore/rules-store.js';
 import { reconcileHandler } from '../shared/reconcile/handler.js';
 import { reconcile } from '../shared/reconcile/run.js';
 
@@ -23,7 +23,7 @@ export function reconcileFunction(deployment: Deployment, streams: Stream[]) {
         thresholds: stream.thresholds,
       }));
       const engine = googleEngine(clients, options.maxBytesBilled ?? defaultMaxBytesBilled(options.full));
-      return await reconcile(engine, checked, options, realWorld);
+      return await reconcile(engine, checked, options, realRuntime);
     } finally {
       clients.close();
     }

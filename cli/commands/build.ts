@@ -6,11 +6,11 @@ import { DEFAULT_RULES_FILE, loadRules } from '../../shared/config/load.js';
 import { checkDeploymentName, DEFAULT_DEPLOYMENT_NAME } from '../../shared/config/names.js';
 import { UsageError } from '../../shared/errors.js';
 import { printable } from '../../shared/text.js';
-import { bundleFunctions } from '../build/bundle.js';
-import { RECONCILE_INTERVALS, type ReconcileInterval } from '../build/limits.js';
-import { manifestOf } from '../build/manifest.js';
-import { deploymentFiles, writeBuild } from '../build/output.js';
-import { addExample } from '../help.js';
+import { bundleFunctions } from '../deployment/bundle.js';
+import { RECONCILE_INTERVALS, type ReconcileInterval } from '../deployment/limits.js';
+import { manifestOf } from '../deployment/manifest.js';
+import { deploymentFiles, writeBuild } from '../deployment/output.js';
+import { addExample } from '../terminal/help.js';
 
 interface Options {
   config: string;

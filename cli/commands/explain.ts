@@ -1,13 +1,13 @@
 import type { Command } from 'commander';
 import { pickStream } from '../../shared/config/parse.js';
 import { UsageError } from '../../shared/errors.js';
-import { explain, isKnown } from '../../shared/reconcile/explain.js';
-import { keysFor, type NamedKey } from '../../shared/reconcile/key-values.js';
+import { explain, isKnown } from '../../shared/operations/explain.js';
+import { keysFor, type NamedKey } from '../../shared/operations/key-values.js';
 import type { Micros } from '../../shared/records/time.js';
 import { quoted } from '../../shared/text.js';
-import { wholeNumber } from '../amounts.js';
+import { wholeNumber } from '../terminal/amounts.js';
 import { EXIT } from '../exit.js';
-import { addExample } from '../help.js';
+import { addExample } from '../terminal/help.js';
 import { terminalStory } from '../report/story.js';
 import { addTargetFlags, timeFlag, withTarget, type TargetFlags } from '../target.js';
 

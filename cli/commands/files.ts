@@ -1,12 +1,12 @@
 import type { Command } from 'commander';
 import { counted } from '../../shared/text.js';
-import { formatBytes } from '../amounts.js';
+import { formatBytes } from '../terminal/amounts.js';
 import { EXIT } from '../exit.js';
-import { addExample } from '../help.js';
+import { addExample } from '../terminal/help.js';
 import { groupByContent, type Group } from '../identical/groups.js';
 import { pathText, shownPath, type OnUnreadable } from '../identical/names.js';
 import { walk } from '../identical/walk.js';
-import { note, startProgress } from '../progress.js';
+import { note, startProgress } from '../terminal/progress.js';
 
 export function define(command: Command): void {
   command

@@ -2,14 +2,14 @@ import { Argument, InvalidArgumentError, Option, type Command } from 'commander'
 import { UsageError } from '../../shared/errors.js';
 import { msOf, parseCalendarTime } from '../../shared/records/time.js';
 import { counted, formatCount } from '../../shared/text.js';
-import { share, wholeNumber } from '../amounts.js';
-import type { FileRecord, Source } from '../files/record.js';
-import { checkOutputs, openWriter, writeDurably } from '../files/write.js';
+import { share, wholeNumber } from '../terminal/amounts.js';
+import type { FileRecord, Source } from '../input/record.js';
+import { checkOutputs, openWriter, writeDurably } from '../output/write.js';
 import { writeFolder } from '../generate/folder.js';
 import { KINDS, noCounts, type Counts, type Kind, type Plan } from '../generate/plan.js';
 import { PUBLISHED_FIELD, RECORD_KINDS, recordsOf, type RecordKind } from '../generate/records.js';
-import { addExample } from '../help.js';
-import { startProgress } from '../progress.js';
+import { addExample } from '../terminal/help.js';
+import { startProgress } from '../terminal/progress.js';
 
 interface Flags {
   count: number;

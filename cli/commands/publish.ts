@@ -5,21 +5,21 @@ import { pickStream } from '../../shared/config/parse.js';
 import type { Stream } from '../../shared/config/rules.js';
 import type { Topic } from '../../shared/dedupe/stores.js';
 import { messageOf, UsageError } from '../../shared/errors.js';
-import { outOfPartitionBounds } from '../../shared/google/partitions.js';
+import { outOfPartitionBounds } from '../../shared/google/bigquery/partitions.js';
 import { DELIVERY_ATTRIBUTE } from '../../shared/records/delivery.js';
 import { MAX_RECORD_BYTES } from '../../shared/records/json.js';
 import type { OutgoingMessage } from '../../shared/records/message.js';
 import { microsOf } from '../../shared/records/time.js';
 import { counted } from '../../shared/text.js';
-import { formatBytes } from '../amounts.js';
+import { formatBytes } from '../terminal/amounts.js';
 import { EXIT } from '../exit.js';
-import { addReadFlags, type ReadFlags } from '../files/flags.js';
-import { inputName } from '../files/input.js';
-import { tooLong } from '../files/lines.js';
-import { fieldsOf, readRecords } from '../files/read.js';
-import type { FileRecord } from '../files/record.js';
-import { addExample } from '../help.js';
-import { note, startProgress } from '../progress.js';
+import { addReadFlags, type ReadFlags } from '../input/flags.js';
+import { inputName } from '../input/open.js';
+import { tooLong } from '../input/lines.js';
+import { fieldsOf, readRecords } from '../input/read.js';
+import type { FileRecord } from '../input/record.js';
+import { addExample } from '../terminal/help.js';
+import { note, startProgress } from '../terminal/progress.js';
 import { isDrop, judgeFor, type Judge } from '../run/judge.js';
 
 interface PublishFlags extends ReadFlags {
@@ -92,7 +92,7 @@ async function openSender(project: string | undefined, name: string, topic: stri
   if (project === undefined)
     return { sender: new Sender({ publish: () => Promise.resolve() }), close: () => undefined };
   const { Clients } = await import('../../shared/google/clients.js');
-  const { pubSubTopic } = await import('../../shared/google/topic.js');
+  const { pubSubTopic } = await import('../../shared/google/pubsub/topic.js');
   const clients = new Clients({ project, name });
   return { sender: new Sender(pubSubTopic(clients, topic, REQUEST_TIMEOUT_MS)), close: () => clients.close() };
 }

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import type { Selection } from '../../shared/embedded/select.js';
-import { addExample } from '../help.js';
-import { formatTable } from '../table.js';
+import { addExample } from '../terminal/help.js';
+import { formatTable } from '../terminal/table.js';
 
 export function define(command: Command): void {
   command

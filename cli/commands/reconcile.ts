@@ -9,11 +9,11 @@ import { DEFAULT_TOLERANCE } from '../../shared/reconcile/control-totals.js';
 import type { Report } from '../../shared/reconcile/report.js';
 import { DEFAULT_LOOKBACK_MS, reconcile } from '../../shared/reconcile/run.js';
 import { EXIT } from '../exit.js';
-import { addExample } from '../help.js';
+import { addExample } from '../terminal/help.js';
 import { readExpectFile } from '../report/expect-file.js';
 import { pageReport } from '../report/page.js';
 import { terminalReport } from '../report/terminal.js';
-import { addTargetFlags, quietWorld, withTarget, type TargetFlags } from '../target.js';
+import { addTargetFlags, quietRuntime, withTarget, type TargetFlags } from '../target.js';
 
 interface Flags extends TargetFlags {
   stream?: string;
@@ -76,7 +76,7 @@ async function run(flags: Flags): Promise<void> {
     const given = flags.expect === undefined ? undefined : await readExpectFile(flags.expect, target.streams);
     const controlTotals = given && new Map(streams.map(({ name }) => [name, given.get(name) ?? []]));
     const options = { full, dryRun, lookbackMs, controlTotals, tolerance, withHours: html !== undefined };
-    return reconcile(target, streams, options, quietWorld);
+    return reconcile(target, streams, options, quietRuntime);
   });
   process.exitCode = exitCodeOf(report);
   try {

@@ -3,13 +3,13 @@ import { loadRules } from '../../shared/config/load.js';
 import { pickStream } from '../../shared/config/parse.js';
 import type { Stream } from '../../shared/config/rules.js';
 import { UsageError } from '../../shared/errors.js';
-import { replayDeadLetters } from '../../shared/reconcile/dead-letters.js';
-import { replayLedger, type Replayed } from '../../shared/reconcile/replay.js';
+import { replayDeadLetters } from '../../shared/operations/dead-letters.js';
+import { replayLedger, type Replayed } from '../../shared/operations/replay.js';
 import type { Micros } from '../../shared/records/time.js';
 import { counted, formatCount, printable } from '../../shared/text.js';
 import { EXIT } from '../exit.js';
-import { addExample } from '../help.js';
-import { formatTable } from '../table.js';
+import { addExample } from '../terminal/help.js';
+import { formatTable } from '../terminal/table.js';
 import { addTargetFlags, timeFlag, withTarget, type Target, type TargetFlags } from '../target.js';
 
 const DEAD_LETTERS = 'dead-letters';

@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
 import { databasePath } from '../../shared/embedded/folder.js';
 import { EXIT } from '../exit.js';
-import { addReadFlags } from '../files/flags.js';
-import { checkOutputs } from '../files/write.js';
-import { addExample } from '../help.js';
+import { addReadFlags } from '../input/flags.js';
+import { checkOutputs } from '../output/write.js';
+import { addExample } from '../terminal/help.js';
 import { addRuleFlags, rulesFrom, type ChosenRules } from '../rule-flags.js';
 import { addBloomFlags, filterWithBloom, type BloomFlags } from '../run/bloom.js';
 import { deduplicate, type RunFlags } from '../run/deduplicate.js';

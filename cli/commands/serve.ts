@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { InvalidArgumentError, type Command } from 'commander';
 import { DEFAULT_RULES_FILE, loadRules } from '../../shared/config/load.js';
-import { addExample } from '../help.js';
+import { addExample } from '../terminal/help.js';
 
 interface Flags {
   config: string;

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { closeSync, constants, openSync, readSync } from 'node:fs';
-import type { Progress } from '../progress.js';
+import type { Progress } from '../terminal/progress.js';
 import { reasonOf, type OnUnreadable } from './names.js';
 import type { StoredFile } from './walk.js';
 

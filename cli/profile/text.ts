@@ -1,7 +1,7 @@
 import type { Stream } from '../../shared/config/rules.js';
 import { counted, formatCount, formatShare, printable } from '../../shared/text.js';
 import { describeKey } from '../rule-flags.js';
-import { formatTable } from '../table.js';
+import { formatTable } from '../terminal/table.js';
 import type { Candidates } from './candidates.js';
 import { matchingOf, variantsOf, type Profile } from './profiler.js';
 

@@ -4,9 +4,9 @@ import { messageOf, UsageError } from '../../shared/errors.js';
 import { controlTotalOf, type ControlTotal } from '../../shared/reconcile/control-totals.js';
 import { controlColumns, controlTotalsSchema } from '../../shared/reconcile/tables.js';
 import { quoted } from '../../shared/text.js';
-import { readRecords } from '../files/read.js';
-import type { FileRecord, Source } from '../files/record.js';
-import { note } from '../progress.js';
+import { readRecords } from '../input/read.js';
+import type { FileRecord, Source } from '../input/record.js';
+import { note } from '../terminal/progress.js';
 
 const namesOf = (streams: Stream[]) => controlTotalsSchema(streams).fields.map(({ name }) => name.toLowerCase());
 

@@ -1,4 +1,4 @@
-import type { ClaimState, Copy, Story } from '../../shared/reconcile/explain.js';
+import type { ClaimState, Copy, Story } from '../../shared/operations/explain.js';
 import { counted, printable } from '../../shared/text.js';
 import { shortTime } from './sections.js';
 

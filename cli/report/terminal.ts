@@ -1,6 +1,6 @@
 import type { Report, StreamReport } from '../../shared/reconcile/report.js';
 import { printable } from '../../shared/text.js';
-import { formatTable } from '../table.js';
+import { formatTable } from '../terminal/table.js';
 import { accountSection, CHECK_TITLES, findingsOf, noAccount, scopeOf, verdictOf, type Section } from './sections.js';
 
 const MAX_FINDINGS = 20;

@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
 import type { Stream } from '../../shared/config/rules.js';
 import { UsageError } from '../../shared/errors.js';
-import { formatBytes, share, wholeNumber } from '../amounts.js';
-import { formatNamed } from '../files/formats.js';
-import { note, startProgress } from '../progress.js';
+import { formatBytes, share, wholeNumber } from '../terminal/amounts.js';
+import { formatNamed } from '../input/formats.js';
+import { note, startProgress } from '../terminal/progress.js';
 import { BloomFilter } from '../../shared/records/bloom-filter.js';
 import { counted, formatCount, formatShare } from '../../shared/text.js';
 import type { RunFlags } from './deduplicate.js';

@@ -1,5 +1,5 @@
 import type { Stream } from '../../shared/config/rules.js';
-import { startProgress } from '../progress.js';
+import { startProgress } from '../terminal/progress.js';
 import type { RuleFlags } from '../rule-flags.js';
 import { inputOf, type InputFlags } from './input.js';
 import { withKeys } from './keying.js';

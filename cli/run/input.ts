@@ -2,10 +2,10 @@ import { isAttribute, type Stream } from '../../shared/config/rules.js';
 import { fieldReader } from '../../shared/records/fields.js';
 import { parseRecord, Unreadable } from '../../shared/records/json.js';
 import { formatCount, quoted } from '../../shared/text.js';
-import type { ReadFlags } from '../files/flags.js';
-import { fieldsOf, readRecords, type ReadOptions } from '../files/read.js';
-import type { FileRecord } from '../files/record.js';
-import { note } from '../progress.js';
+import type { ReadFlags } from '../input/flags.js';
+import { fieldsOf, readRecords, type ReadOptions } from '../input/read.js';
+import type { FileRecord } from '../input/record.js';
+import { note } from '../terminal/progress.js';
 import { judgeFor, parsePublishedAt, type Judge, type JudgeSetup } from './judge.js';
 
 export interface InputFlags extends ReadFlags {

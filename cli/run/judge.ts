@@ -9,7 +9,7 @@ import { readerFor, timeReader } from '../../shared/records/reader.js';
 import { microsOf, parseTime, type Micros } from '../../shared/records/time.js';
 import type { Drop } from '../../shared/tables/rows.js';
 import { quoted } from '../../shared/text.js';
-import type { FileRecord } from '../files/record.js';
+import type { FileRecord } from '../input/record.js';
 
 /** Applies the rules to the record at a position of the input: it competes for its key, or it is dropped. */
 export type Judge = (record: Pick<FileRecord, 'payload' | 'problem'>, position: number) => Event | Drop;

@@ -1,6 +1,6 @@
 import { availableParallelism } from 'node:os';
 import { Worker } from 'node:worker_threads';
-import type { FileRecord } from '../files/record.js';
+import type { FileRecord } from '../input/record.js';
 import { isDrop, type Judge, type JudgeSetup } from './judge.js';
 
 /** A record's payload, or nothing where the reader has rejected it already. */

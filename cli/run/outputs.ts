@@ -1,4 +1,4 @@
-import type { FileRecord, Source } from '../files/record.js';
+import type { FileRecord, Source } from '../input/record.js';
 import {
   openDroppedWriter,
   openWriter,
@@ -6,7 +6,7 @@ import {
   type Dropped,
   type WriteOptions,
   type Writer,
-} from '../files/write.js';
+} from '../output/write.js';
 import { Tally } from './tally.js';
 import type { Verdict } from './winners.js';
 

@@ -2,7 +2,7 @@ import { closeSync, mkdtempSync, openSync, readSync, rmSync, writeSync } from 'n
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { messageOf, UsageError } from '../../shared/errors.js';
-import type { FileRecord, Source } from '../files/record.js';
+import type { FileRecord, Source } from '../input/record.js';
 import { PagedNumbers } from '../key-index.js';
 
 const BLOCK_BYTES = 4 * 2 ** 20;

@@ -2,7 +2,7 @@ import type { Stream } from '../../shared/config/rules.js';
 import { writeLedger } from '../../shared/dedupe/ledger.js';
 import { guardRules, rememberedStreams } from '../../shared/dedupe/remembered-rules.js';
 import type { StreamStores } from '../../shared/dedupe/stores.js';
-import { realWorld } from '../../shared/dedupe/world.js';
+import { realRuntime } from '../../shared/dedupe/runtime.js';
 import { EmbeddedBackend } from '../../shared/embedded/backend.js';
 import { lookUpAll } from '../../shared/embedded/bulk-lookup.js';
 import { Raises } from '../../shared/embedded/raises.js';
@@ -23,7 +23,7 @@ export async function withState<T>(
 ): Promise<T> {
   const backend = await EmbeddedBackend.create(dir);
   const open = async (stream: Stream) => {
-    await guardRules(stream, backend.rules, realWorld.nowMs());
+    await guardRules(stream, backend.rules, realRuntime.nowMs());
     return backend.open(stream);
   };
   try {
@@ -63,7 +63,7 @@ function inherit(stream: Stream, remembered: Stream[], flags: RuleFlags): Stream
 }
 
 export class RunState {
-  private readonly now = microsOf(realWorld.nowMs());
+  private readonly now = microsOf(realRuntime.nowMs());
 
   constructor(
     readonly stream: Stream,
@@ -93,7 +93,7 @@ export class RunState {
       if (isDrop(judged)) drops.push(judged);
       else if (reason) drops.push({ record: judged, reason });
       else {
-        const row = tableRow(this.stream, judged, this.now, realWorld.randomId());
+        const row = tableRow(this.stream, judged, this.now, realRuntime.randomId());
         row._rank = winners.raisedRankAt(position) ?? row._rank;
         kept.push(judged);
         rows.push(row);

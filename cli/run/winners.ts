@@ -2,7 +2,7 @@ import type { Stream } from '../../shared/config/rules.js';
 import type { Event, Reason, Standing } from '../../shared/records/event.js';
 import { isSameVersion, outranks, reasonFor } from '../../shared/records/rank.js';
 import type { Drop } from '../../shared/tables/rows.js';
-import type { FileRecord } from '../files/record.js';
+import type { FileRecord } from '../input/record.js';
 import { KeyIndex, PagedHashes, PagedNumbers } from '../key-index.js';
 import type { Judge } from './judge.js';
 import type { Keyed } from './keying.js';

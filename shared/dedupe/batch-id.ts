@@ -1,6 +1,6 @@
 // A batch id is shard, time, random. Reconciliation reads one range of receipt ids per shard, which needs no
 // index, and the shards spread writes that would otherwise all land at the end of one range.
-import type { World } from './world.js';
+import type { Runtime } from './runtime.js';
 
 export const SHARDS = [...'0123456789abcdef'];
 
@@ -9,7 +9,7 @@ export function batchIdFloor(shard: string, ms: number): string {
   return `${shard}-${String(Math.max(0, Math.floor(ms))).padStart(14, '0')}`;
 }
 
-export function newBatchId(world: World): string {
-  const random = world.randomId();
-  return `${batchIdFloor(random.charAt(0), world.nowMs())}-${random.slice(16)}`;
+export function newBatchId(runtime: Runtime): string {
+  const random = runtime.randomId();
+  return `${batchIdFloor(random.charAt(0), runtime.nowMs())}-${random.slice(16)}`;
 }

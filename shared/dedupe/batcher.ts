@@ -1,5 +1,5 @@
 import type { BatchLimits } from './stores.js';
-import type { World } from './world.js';
+import type { Runtime } from './runtime.js';
 
 /** Gathers items into batches, in order. `run` deals with its own failures. */
 export class Batcher<T> {
@@ -8,7 +8,7 @@ export class Batcher<T> {
   private lingering = false;
 
   constructor(
-    private readonly world: World,
+    private readonly runtime: Runtime,
     private readonly limits: BatchLimits,
     private readonly run: (items: T[]) => Promise<void>,
   ) {}
@@ -16,7 +16,7 @@ export class Batcher<T> {
   add(item: T, bytes = 0): void {
     if (this.queue.push({ item, bytes }) > 1 || this.lingering) return;
     this.lingering = true;
-    this.world.after(this.limits.lingerMs, () => {
+    this.runtime.after(this.limits.lingerMs, () => {
       this.lingering = false;
       this.start();
     });

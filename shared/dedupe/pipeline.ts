@@ -11,7 +11,7 @@ import { guardRules } from './remembered-rules.js';
 import { Request } from './request.js';
 import type { Backend, Table } from './stores.js';
 import { timingFor, type Timing } from './timing.js';
-import { realWorld, type World } from './world.js';
+import { realRuntime, type Runtime } from './runtime.js';
 
 export interface Pipeline {
   /** Resolves once each record of the message is durable in the table or the ledger. */
@@ -21,19 +21,20 @@ export interface Pipeline {
 export async function openPipeline(
   stream: Stream,
   backend: Backend,
-  { world = realWorld, timing = timingFor() }: { world?: World; timing?: Timing } = {},
+  { runtime = realRuntime, timing = timingFor() }: { runtime?: Runtime; timing?: Timing } = {},
 ): Promise<Pipeline> {
-  const provenForMs = await guardRules(stream, backend.rules, world.nowMs());
+  const provenForMs = await guardRules(stream, backend.rules, runtime.nowMs());
   const stores = await backend.open(stream);
-  const protocol = new Protocol({ stream, stores, world, timing, batchLimits: backend.batchLimits, provenForMs });
+  const protocol = new Protocol({ stream, stores, runtime, timing, batchLimits: backend.batchLimits, provenForMs });
   const read = readerFor(stream);
   return {
     async accept(message) {
       const records = arrivalsOf(message).map(read);
       if (records.length === 0) return;
-      const request = new Request(records.length, world, timing.requestTimeoutMs);
+      const request = new Request(records.length, runtime, timing.requestTimeoutMs);
       for (const record of records) {
-        const drop = dropByRules(stream, record) ?? dropByLimits(stream, record as Event, stores.table, world.nowMs());
+        const drop =
+          dropByRules(stream, record) ?? dropByLimits(stream, record as Event, stores.table, runtime.nowMs());
         if (drop) protocol.submitDrop({ ...drop, request });
         else protocol.submit(record as Event, request);
       }

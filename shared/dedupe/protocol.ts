@@ -20,12 +20,12 @@ import type { Request } from './request.js';
 import { daysAround, mergeSpans } from './spans.js';
 import type { BatchLimits, Claim, StoredClaim, StreamStores } from './stores.js';
 import { CLAIM_GRACE_MS, RECEIPT_GRACE_MS, type Timing } from './timing.js';
-import type { World } from './world.js';
+import type { Runtime } from './runtime.js';
 
 export interface ProtocolSetup {
   stream: Stream;
   stores: StreamStores;
-  world: World;
+  runtime: Runtime;
   timing: Timing;
   batchLimits: BatchLimits;
   /** For how long after an event's time the absence of a claim proves its key new. */
@@ -54,8 +54,8 @@ export class Protocol {
   private readonly lookups: Batcher<Contest>;
 
   constructor(private readonly setup: ProtocolSetup) {
-    this.batches = new Batcher(setup.world, setup.batchLimits, (items) => this.runBatch(items));
-    this.lookups = new Batcher(setup.world, LOOKUP_LIMITS, (contests) =>
+    this.batches = new Batcher(setup.runtime, setup.batchLimits, (items) => this.runBatch(items));
+    this.lookups = new Batcher(setup.runtime, LOOKUP_LIMITS, (contests) =>
       this.attempt(contests, () => this.lookUp(contests)),
     );
   }
@@ -75,8 +75,12 @@ export class Protocol {
   }
 
   private async runBatch(items: (Contest | PendingDrop)[]): Promise<void> {
-    const { world, stream, stores } = this.setup;
-    const batch: Batch = { id: newBatchId(world), startMs: world.nowMs(), counts: { ...noOutcomes(), redelivered: 0 } };
+    const { runtime, stream, stores } = this.setup;
+    const batch: Batch = {
+      id: newBatchId(runtime),
+      startMs: runtime.nowMs(),
+      counts: { ...noOutcomes(), redelivered: 0 },
+    };
     const [bids, watching, drops]: [Bid[], Contest[], PendingDrop[]] = [[], [], []];
     for (const item of items) {
       if (!(item instanceof Contest)) drops.push(item);
@@ -94,8 +98,8 @@ export class Protocol {
       this.ledger(batch, drops),
     ]);
     if (Object.values(batch.counts).every((count) => count === 0)) return;
-    const durationMs = world.nowMs() - batch.startMs;
-    world.log({ severity: 'INFO', message: 'batch', stream: stream.name, ...batch.counts, durationMs });
+    const durationMs = runtime.nowMs() - batch.startMs;
+    runtime.log({ severity: 'INFO', message: 'batch', stream: stream.name, ...batch.counts, durationMs });
   }
 
   /** Whether a claim on this key could have come and gone, so that only the table can tell. */
@@ -178,15 +182,15 @@ export class Protocol {
   /** Step 2. Returns the copies that the table refused, with causes. */
   private async append({ startMs }: Batch, winners: Copy[]): Promise<Map<Copy, string>> {
     if (winners.length === 0) return new Map();
-    const { stream, stores, world, timing } = this.setup;
+    const { stream, stores, runtime, timing } = this.setup;
     try {
       // First, so that a row proves that its record was forwarded.
       await stores.forward?.publish(winners.map(({ event }) => forwarded(event)));
     } catch (cause) {
       throw new Outage(`could not forward: ${messageOf(cause)}`, { cause, certain: true });
     }
-    const rows = winners.map(({ event }) => tableRow(stream, event, microsOf(startMs), world.randomId()));
-    if (world.nowMs() + timing.appendTimeoutMs + timing.clockSkewMs > startMs + timing.leaseMs) {
+    const rows = winners.map(({ event }) => tableRow(stream, event, microsOf(startMs), runtime.randomId()));
+    if (runtime.nowMs() + timing.appendTimeoutMs + timing.clockSkewMs > startMs + timing.leaseMs) {
       throw new Outage('too little of the lease was left to append', { certain: true });
     }
     const refusals = await stores.table.append(rows, timing.appendTimeoutMs);
@@ -195,18 +199,23 @@ export class Protocol {
 
   /** Step 3. Without the receipt the rows are still durable, and later copies find them by a lookup. */
   private async writeReceipt({ id }: Batch, won: Won[], isDurable: (bid: Won) => boolean): Promise<void> {
-    const { stores, world, stream } = this.setup;
+    const { stores, runtime, stream } = this.setup;
     const expireAtMs = won.reduce((latest, { claim }) => Math.max(latest, claim.expireAtMs), 0) + RECEIPT_GRACE_MS;
     try {
       await stores.claims.writeReceipt({ batch: id, keys: keysOf(contestsOf(won.filter(isDurable))), expireAtMs });
     } catch (error) {
-      world.log({ severity: 'WARNING', message: 'receipt not written', stream: stream.name, error: messageOf(error) });
+      runtime.log({
+        severity: 'WARNING',
+        message: 'receipt not written',
+        stream: stream.name,
+        error: messageOf(error),
+      });
     }
   }
 
   /** Step 4. It writes no claim: a replacement joins a later batch. */
   private async decide(batch: Batch, contests: Contest[], claims: Map<string, StoredClaim>): Promise<void> {
-    const { stores, world } = this.setup;
+    const { stores, runtime } = this.setup;
     const watched = (contest: Contest) => (contest.next === 'watch' ? contest.seen : undefined);
     const batches = contests.flatMap((contest) => [claims.get(contest.key)?.batch, watched(contest)?.batch]);
     const receipts = await stores.claims.readReceipts([...new Set(batches.filter((id): id is string => Boolean(id)))]);
@@ -220,7 +229,7 @@ export class Protocol {
       } else if (isVouched(claim)) {
         drops.push(this.losersTo(batch, contest, claim));
         this.requeue(contest, 'claim');
-      } else if (receipts.has(claim.batch) || world.nowMs() >= claim.leaseUntilMs) {
+      } else if (receipts.has(claim.batch) || runtime.nowMs() >= claim.leaseUntilMs) {
         this.lookups.add(contest);
       } else {
         // A hot key may have a new claim at every look. The one before it still settles the copies that it beats.
@@ -264,9 +273,9 @@ export class Protocol {
 
   /** Step 5. */
   private async ledger(batch: Batch, drops: PendingDrop[]): Promise<void> {
-    const { stream, stores, world } = this.setup;
+    const { stream, stores, runtime } = this.setup;
     try {
-      await writeLedger(stream, stores, drops, microsOf(world.nowMs()));
+      await writeLedger(stream, stores, drops, microsOf(runtime.nowMs()));
     } catch (error) {
       return this.fail(drops, error);
     }
@@ -287,7 +296,7 @@ export class Protocol {
   /** Waits inside the request, since a nack slows the whole subscription. */
   private requeueLater(contest: Contest, next: Contest['next']): void {
     const delayMs = Math.min(FIRST_WAIT_MS * 1.5 ** contest.waits++, LONGEST_WAIT_MS);
-    if (this.isOpen(contest)) this.setup.world.after(delayMs, () => this.requeue(contest, next));
+    if (this.isOpen(contest)) this.setup.runtime.after(delayMs, () => this.requeue(contest, next));
   }
 
   /** Lets go of copies whose request is over, and of the contest if none is left. */
@@ -315,8 +324,8 @@ export class Protocol {
   }
 
   private fail(records: { request: Request }[], error: unknown): void {
-    const { world, stream } = this.setup;
-    world.log({ severity: 'ERROR', message: 'batch failed', stream: stream.name, error: messageOf(error) });
+    const { runtime, stream } = this.setup;
+    runtime.log({ severity: 'ERROR', message: 'batch failed', stream: stream.name, error: messageOf(error) });
     for (const { request } of records) request.fail(error);
   }
 }

@@ -1,5 +1,5 @@
 import { Outage } from '../errors.js';
-import type { World } from './world.js';
+import type { Runtime } from './runtime.js';
 
 /** One message, waiting for each of its records to be durable in the table or the ledger. */
 export class Request {
@@ -12,11 +12,11 @@ export class Request {
 
   constructor(
     private recordsLeft: number,
-    world: World,
+    runtime: Runtime,
     timeoutMs: number,
   ) {
     this.acknowledged = new Promise((resolve, reject) => ([this.resolve, this.reject] = [resolve, reject]));
-    this.cancelTimeout = world.after(timeoutMs, () => this.fail(new Outage(`not durable after ${timeoutMs} ms`)));
+    this.cancelTimeout = runtime.after(timeoutMs, () => this.fail(new Outage(`not durable after ${timeoutMs} ms`)));
   }
 
   recordDone(): void {

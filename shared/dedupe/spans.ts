@@ -1,5 +1,5 @@
 import { DAY_MICROS, floorDivide, MAX_MICROS, microsOf, MIN_MICROS, type Micros } from '../records/time.js';
-import type { Span } from './stores.js';
+import type { Span } from '../tables/lookup.js';
 
 /** Keeps a lookup's SQL short. */
 const MAX_SPANS = 32;

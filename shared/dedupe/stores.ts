@@ -1,9 +1,10 @@
-// What the claim protocol needs from the world. A method that cannot do its work throws an Outage, within a
+// What the claim protocol needs from the runtime. A method that cannot do its work throws an Outage, within a
 // bounded time.
 import type { Stream } from '../config/rules.js';
 import type { Standing } from '../records/event.js';
 import type { OutgoingMessage } from '../records/message.js';
 import type { Micros } from '../records/time.js';
+import type { Span } from '../tables/lookup.js';
 import type { Row } from '../tables/rows.js';
 
 /** The version of claims, receipts, remembered rules, tables and key hashes. */
@@ -67,12 +68,6 @@ export interface Appender {
    * row again while its outcome is unknown. Its Outage is `certain` only if no row was or will be stored.
    */
   append(rows: readonly Row[], timeoutMs: number): Promise<Refusal[]>;
-}
-
-/** Event times from `from`, up to but not including `to`. */
-export interface Span {
-  from: Micros;
-  to: Micros;
 }
 
 export interface Table extends Appender {

@@ -1,9 +1,9 @@
+import { Mutex } from 'async-mutex';
 import type { Stream } from '../config/rules.js';
 import type { ClaimStore, ClaimWrite, Receipt, StoredClaim, Table, Vouched } from '../dedupe/stores.js';
 import { isRaised } from '../records/rank.js';
 import type { Database } from './database.js';
 import { Raises } from './raises.js';
-import { Turns } from './turns.js';
 
 /** The batch named by a claim that is read from a row. The row itself is the proof, so it vouches for any key. */
 const TABLE_BATCH = 'table';
@@ -21,7 +21,7 @@ export class TableClaims implements ClaimStore {
   private readonly pending = new Map<string, StoredClaim>();
   private readonly receipts = new Map<string, Vouched>();
   /** No claim may be let go between a look at the table and the write that rests on it. */
-  private readonly turns = new Turns();
+  private readonly mutex = new Mutex();
   private versions = 0;
 
   constructor(
@@ -31,7 +31,7 @@ export class TableClaims implements ClaimStore {
   ) {}
 
   write(writes: readonly ClaimWrite[]): Promise<Map<string, StoredClaim>> {
-    return this.turns.take(async () => {
+    return this.mutex.runExclusive(async () => {
       const claims = await this.claimsOf(writes.map(({ key }) => key));
       for (const { key, claim, replaces } of writes) {
         if (claims.get(key)?.version !== replaces) continue;
@@ -44,11 +44,11 @@ export class TableClaims implements ClaimStore {
   }
 
   read(keys: readonly string[]): Promise<Map<string, StoredClaim>> {
-    return this.turns.take(() => this.claimsOf(keys));
+    return this.mutex.runExclusive(() => this.claimsOf(keys));
   }
 
   writeReceipt({ batch, keys }: Receipt): Promise<void> {
-    return this.turns.take(async () => {
+    return this.mutex.runExclusive(async () => {
       const own = keys.flatMap((key) => {
         const claim = this.pending.get(key);
         return claim?.batch === batch ? [[key, claim] as const] : [];

@@ -1,23 +1,23 @@
+import { Mutex } from 'async-mutex';
 import { mkdir, open, type FileHandle } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import type { Topic } from '../dedupe/stores.js';
 import { syncFolder } from '../disk.js';
 import { messageOf, Outage } from '../errors.js';
 import type { OutgoingMessage } from '../records/message.js';
-import { Turns } from './turns.js';
 
 const BLOCK_BYTES = 65_536;
 
 /** A topic as a JSON Lines file of `{data, attributes}`. Kept records are UTF-8, so `data` is their text. */
 export class FileTopic implements Topic {
-  private readonly turns = new Turns();
+  private readonly mutex = new Mutex();
 
   constructor(private readonly path: string) {}
 
   publish(messages: readonly OutgoingMessage[]): Promise<void> {
     const lines = messages.map(({ data, attributes }) => `${JSON.stringify({ data: data.toString(), attributes })}\n`);
-    return this.turns
-      .take(() => this.append(lines.join('')))
+    return this.mutex
+      .runExclusive(() => this.append(lines.join('')))
       .catch((cause: unknown) => {
         throw new Outage(`cannot write ${this.path}: ${messageOf(cause)}`, { cause });
       });

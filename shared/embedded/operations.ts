@@ -1,8 +1,9 @@
+import { Mutex } from 'async-mutex';
 import { pickStream } from '../config/parse.js';
 import type { Stream } from '../config/rules.js';
 import { openPipeline } from '../dedupe/pipeline.js';
 import { rememberedStreams } from '../dedupe/remembered-rules.js';
-import { realWorld } from '../dedupe/world.js';
+import { realRuntime } from '../dedupe/runtime.js';
 import { Pipelines } from '../push/handlers.js';
 import type { Message } from '../records/message.js';
 import type { Row } from '../tables/rows.js';
@@ -10,7 +11,6 @@ import type { TableSchema } from '../tables/schema.js';
 import type { Statement } from '../tables/sql.js';
 import type { EmbeddedBackend } from './backend.js';
 import { select, type Selection } from './select.js';
-import { Turns } from './turns.js';
 
 /** What a command can ask of a state. Arguments and results are plain data, so that they can cross a socket. */
 export interface Operations {
@@ -28,19 +28,19 @@ export interface Operations {
 /** `served` is set within `serve`, whose pipelines must be the only ones for their streams. */
 export function operationsOn(backend: EmbeddedBackend, served?: Pipelines): Operations {
   const { database } = backend;
-  const world = { ...realWorld, log: () => undefined };
-  const pipelines = served ?? new Pipelines([], (stream) => openPipeline(stream, backend, { world }), world);
+  const runtime = { ...realRuntime, log: () => undefined };
+  const pipelines = served ?? new Pipelines([], (stream) => openPipeline(stream, backend, { runtime }), runtime);
   const streams = () => rememberedStreams(backend.rules);
   let known: Promise<Stream[]> | undefined;
   // Two transactions that create one table would conflict.
-  const appends = new Turns();
+  const appends = new Mutex();
   return {
     query: (statement) => database.withSession((session) => session.query(statement)),
     execute: (statement) => database.withSession((session) => session.execute(statement)),
     select: (sql) => database.withConnection((connection) => select(connection, sql)),
     streams,
     append: (schema, rows) =>
-      appends.take(() =>
+      appends.runExclusive(() =>
         database.withSession(async (session) => {
           await session.ensureTable(schema);
           await session.append(schema.name, rows);

@@ -1,9 +1,9 @@
-import { realWorld } from '../dedupe/world.js';
+import { realRuntime } from '../dedupe/runtime.js';
 import type { Report } from '../reconcile/report.js';
 import { reconcile, type RunOptions } from '../reconcile/run.js';
 import type { StateAccess } from './access.js';
 
 /** Reconciles every stream that a state remembers. */
 export async function reconcileState(state: StateAccess, options: RunOptions): Promise<Report> {
-  return reconcile(state, await state.streams(), options, realWorld);
+  return reconcile(state, await state.streams(), options, realRuntime);
 }

@@ -1,16 +1,16 @@
+import { Mutex } from 'async-mutex';
 import type { DuckDBConnection, DuckDBResult, DuckDBType, DuckDBValue } from '@duckdb/node-api';
 import { messageOf, Outage } from '../errors.js';
 import type { Row } from '../tables/rows.js';
 import type { Field, TableSchema } from '../tables/schema.js';
 import { duckDbSql, type Statement, type Warehouse } from '../tables/sql.js';
 import { Appenders, type Layout } from './appenders.js';
-import { Turns } from './turns.js';
 import { bind, cellOf } from './values.js';
 
-/** One DuckDB connection. Its calls take turns, since they share its transaction. */
+/** One DuckDB connection. Its calls run one at a time, since they share its transaction. */
 export class Session implements Warehouse {
   readonly dialect = duckDbSql;
-  private readonly turns = new Turns();
+  private readonly mutex = new Mutex();
   private readonly layouts = new Map<string, Layout>();
   private readonly appenders: Appenders;
   private inTransaction = false;
@@ -75,7 +75,7 @@ export class Session implements Warehouse {
   }
 
   close(): Promise<void> {
-    return this.turns.take(() => Promise.resolve(this.connection.closeSync()));
+    return this.mutex.runExclusive(() => Promise.resolve(this.connection.closeSync()));
   }
 
   private run(statement: Statement): Promise<DuckDBResult> {
@@ -91,7 +91,7 @@ export class Session implements Warehouse {
 
   private async inTurn<T>(task: () => Promise<T>): Promise<T> {
     try {
-      return await this.turns.take(task);
+      return await this.mutex.runExclusive(task);
     } catch (cause) {
       throw new Outage(`the embedded engine failed: ${messageOf(cause)}`, { cause });
     }

@@ -1,12 +1,13 @@
+import { Mutex } from 'async-mutex';
 import type { Stream } from '../config/rules.js';
-import type { Refusal, Span, Table } from '../dedupe/stores.js';
+import type { Refusal, Table } from '../dedupe/stores.js';
+import type { Span } from '../tables/lookup.js';
 import { BloomFilter } from '../records/bloom-filter.js';
 import type { Standing } from '../records/event.js';
 import { MAX_MICROS, type Micros } from '../records/time.js';
 import { lookUp } from '../tables/lookup.js';
 import type { Row } from '../tables/rows.js';
 import type { Session } from './session.js';
-import { Turns } from './turns.js';
 
 /** 36 MB. A filter that is too full makes lookups slower, never wrong. */
 const [MIN_CAPACITY, ERROR_RATE] = [20_000_000, 0.001];
@@ -24,7 +25,7 @@ export class EmbeddedTable implements Table {
   private readonly recent: { claimedAt: Micros; rows: number }[] = [];
   private recentRows = 0;
   /** No row may slip in while the filter loads. */
-  private readonly turns = new Turns();
+  private readonly mutex = new Mutex();
 
   constructor(
     private readonly session: Session,
@@ -36,7 +37,7 @@ export class EmbeddedTable implements Table {
   }
 
   append(rows: readonly Row[]): Promise<Refusal[]> {
-    return this.turns.take(async () => {
+    return this.mutex.runExclusive(async () => {
       // First, as an append that reports a failure may have committed.
       for (const row of rows) this.keys?.add(row._key as string);
       await this.session.append(this.stream.name, rows);
@@ -47,7 +48,7 @@ export class EmbeddedTable implements Table {
 
   lookUp(keys: readonly string[], spans: readonly Span[] | undefined): Promise<Map<string, Standing>> {
     const { session, stream } = this;
-    return this.turns.take(async () => {
+    return this.mutex.runExclusive(async () => {
       const filter = (this.keys ??= await this.loadKeys());
       const known = keys.filter((key) => filter.has(key));
       const from = this.recent[0]?.claimedAt;

@@ -3,14 +3,14 @@ import type { Stream } from '../config/rules.js';
 import type { Backend, BatchLimits, Table } from '../dedupe/stores.js';
 import { lookUp } from '../tables/lookup.js';
 import { ledgerSchema, tableSchema } from '../tables/schema.js';
-import { BigQueryAppender } from './appender.js';
-import { FirestoreClaims } from './claims.js';
+import { BigQueryAppender } from './bigquery/appender.js';
+import { FirestoreClaims } from './firestore/claims.js';
 import { Clients } from './clients.js';
-import { Firestore } from './firestore.js';
-import { outOfPartitionBounds } from './partitions.js';
-import { firestoreRules } from './rules-store.js';
-import { pubSubTopic } from './topic.js';
-import { BigQueryWarehouse } from './warehouse.js';
+import { Firestore } from './firestore/firestore.js';
+import { outOfPartitionBounds } from './bigquery/partitions.js';
+import { firestoreRules } from './firestore/rules-store.js';
+import { pubSubTopic } from './pubsub/topic.js';
+import { BigQueryWarehouse } from './bigquery/warehouse.js';
 
 /** A full batch is one BatchWrite and, as a rule, one append. */
 const BATCH_LIMITS: BatchLimits = { lingerMs: 5, maxItems: 500, maxBytes: 4_000_000, maxRunning: 8 };

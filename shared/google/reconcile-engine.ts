@@ -1,10 +1,10 @@
 import { Outage } from '../errors.js';
 import type { Engine } from '../reconcile/run.js';
-import { BigQueryAppender } from './appender.js';
+import { BigQueryAppender } from './bigquery/appender.js';
 import type { Clients } from './clients.js';
-import { Firestore } from './firestore.js';
-import { firestoreSeenSet } from './seen-set.js';
-import { BigQueryWarehouse } from './warehouse.js';
+import { Firestore } from './firestore/firestore.js';
+import { firestoreSeenSet } from './firestore/seen-set.js';
+import { BigQueryWarehouse } from './bigquery/warehouse.js';
 
 const STATEMENT_TIMEOUT_MS = 10 * 60_000;
 const CALL_TIMEOUT_MS = 60_000;

@@ -3,7 +3,7 @@ import { ENVIRONMENT } from '../config/names.js';
 import { pickStream } from '../config/parse.js';
 import type { Stream } from '../config/rules.js';
 import type { Pipeline } from '../dedupe/pipeline.js';
-import type { World } from '../dedupe/world.js';
+import type { Runtime } from '../dedupe/runtime.js';
 import { messageOf, UsageError } from '../errors.js';
 import type { Message } from '../records/message.js';
 import { isMapping, messageIn } from './envelope.js';
@@ -15,7 +15,7 @@ export class Pipelines {
   constructor(
     readonly streams: Stream[],
     private readonly open: (stream: Stream) => Promise<Pipeline>,
-    private readonly world: World,
+    private readonly runtime: Runtime,
   ) {}
 
   async accept(stream: Stream, message: Message): Promise<void> {
@@ -28,7 +28,7 @@ export class Pipelines {
       this.opened.set(stream.name, (pipeline = this.open(stream)));
       pipeline.catch((error: unknown) => {
         this.opened.delete(stream.name);
-        this.world.log({
+        this.runtime.log({
           severity: 'ERROR',
           message: 'stream not opened',
           stream: stream.name,

@@ -5,7 +5,7 @@ import type { Row } from '../tables/rows.js';
 import type { Warehouse } from '../tables/sql.js';
 import { amountOf, formatAmount } from './amount.js';
 import { withOutcomes } from './outcomes.js';
-import { StatementBuilder } from './statement.js';
+import { StatementBuilder } from '../tables/statement.js';
 
 export const MEASURES = ['received', ...OUTCOMES] as const;
 export type Tally<T> = Record<(typeof MEASURES)[number], T>;

@@ -1,4 +1,4 @@
-import type { World } from '../dedupe/world.js';
+import type { Runtime } from '../dedupe/runtime.js';
 import type { Micros } from '../records/time.js';
 
 export const CHECKS = ['unique', 'complete', 'control_totals', 'state', 'rates'] as const;
@@ -20,7 +20,7 @@ export interface Scope {
   /** When to stop reading receipts. */
   deadlineMs?: number;
   dryRun: boolean;
-  world: World;
+  runtime: Runtime;
 }
 
 /** A repaired fault is still news: something let it in. */

@@ -5,7 +5,7 @@ import type { Warehouse } from '../tables/sql.js';
 import { counted } from '../text.js';
 import { slices, type Result, type Scope } from './check.js';
 import { MAX_MISSING_KEYS, type CompleteDetails, type CompleteStores } from './complete.js';
-import { StatementBuilder } from './statement.js';
+import { StatementBuilder } from '../tables/statement.js';
 
 /** Well within BigQuery's 10 MB for a query and its parameters. */
 const KEYS_PER_QUERY = 50_000;

@@ -4,7 +4,8 @@
 // a row in flight for a lost one. The same order holds for each claim that is made to lapse.
 import { batchIdFloor, SHARDS } from '../dedupe/batch-id.js';
 import { daysAround, mergeSpans } from '../dedupe/spans.js';
-import type { ClaimStore, ClaimWrite, Receipt, Span, StoredClaim } from '../dedupe/stores.js';
+import type { ClaimStore, ClaimWrite, Receipt, StoredClaim } from '../dedupe/stores.js';
+import type { Span } from '../tables/lookup.js';
 import { formatTime, MAX_MICROS, msOf } from '../records/time.js';
 import { counted } from '../text.js';
 import { slices, type Result, type Scope } from './check.js';
@@ -75,15 +76,15 @@ export async function checkComplete(
 }
 
 /** Stops at the receipts of the run's start, so that live traffic cannot keep it going. */
-async function* rounds(stores: CompleteStores, { since, deadlineMs, world }: Scope, limits: typeof LIMITS) {
-  const untilMs = world.nowMs() + 1;
+async function* rounds(stores: CompleteStores, { since, deadlineMs, runtime }: Scope, limits: typeof LIMITS) {
+  const untilMs = runtime.nowMs() + 1;
   // A shard is a random sample of the receipts. Runs that cannot read them all begin at different ones.
-  const first = deadlineMs === undefined ? 0 : SHARDS.indexOf(world.randomId().charAt(0));
+  const first = deadlineMs === undefined ? 0 : SHARDS.indexOf(runtime.randomId().charAt(0));
   let keys = new Set<string>();
   for (const shard of [...SHARDS.slice(first), ...SHARDS.slice(0, first)]) {
     let after: string | undefined = batchIdFloor(shard, since === undefined ? 0 : msOf(since));
     while (after !== undefined) {
-      if (world.nowMs() >= (deadlineMs ?? Infinity)) {
+      if (runtime.nowMs() >= (deadlineMs ?? Infinity)) {
         yield { keys: [...keys], isCutShort: true };
         return;
       }

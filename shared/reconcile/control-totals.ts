@@ -9,7 +9,7 @@ import { counted, quoted } from '../text.js';
 import { dayOf, groupText, type Account, type AccountLine } from './account.js';
 import { amountOf, formatAmount, parseAmount, type Amount } from './amount.js';
 import { type Result } from './check.js';
-import { StatementBuilder } from './statement.js';
+import { StatementBuilder } from '../tables/statement.js';
 import { controlColumns } from './tables.js';
 
 export const DEFAULT_TOLERANCE = '0.01';

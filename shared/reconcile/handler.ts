@@ -1,5 +1,5 @@
 import { parseDuration } from '../config/duration.js';
-import { realWorld, type World } from '../dedupe/world.js';
+import { realRuntime, type Runtime } from '../dedupe/runtime.js';
 import { messageOf } from '../errors.js';
 import { quoted } from '../text.js';
 import { parseTolerance } from './amount.js';
@@ -17,7 +17,7 @@ interface Response {
 }
 
 /** Answers 200 whenever the run took place, whatever it found: Cloud Scheduler would only repeat a failure. */
-export function reconcileHandler(run: (options: RunOptions) => Promise<Report>, world: World = realWorld) {
+export function reconcileHandler(run: (options: RunOptions) => Promise<Report>, runtime: Runtime = realRuntime) {
   return async (request: Request, response: Response): Promise<void> => {
     if (request.method !== 'POST') {
       response.set('allow', 'POST');
@@ -30,7 +30,7 @@ export function reconcileHandler(run: (options: RunOptions) => Promise<Report>, 
       response.status(200).json(report);
     } catch (error) {
       const outcome = { status: 'failed', full: options.full ?? false, error: messageOf(error) };
-      if (!options.dryRun) world.log({ severity: 'ERROR', message: 'reconciliation finished', ...outcome });
+      if (!options.dryRun) runtime.log({ severity: 'ERROR', message: 'reconciliation finished', ...outcome });
       response.status(503).json({ error: outcome.error });
     }
   };

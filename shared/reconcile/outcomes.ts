@@ -2,7 +2,7 @@ import { ledgerName } from '../config/names.js';
 import type { Stream } from '../config/rules.js';
 import type { Micros } from '../records/time.js';
 import { bestFirst } from '../tables/views.js';
-import type { StatementBuilder } from './statement.js';
+import type { StatementBuilder } from '../tables/statement.js';
 
 export interface OutcomesOptions {
   /** Reads table rows by event time, and ledger entries by the time of dropping. */

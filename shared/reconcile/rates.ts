@@ -6,9 +6,9 @@ import { isBestRow } from '../tables/views.js';
 import { counted, formatShare, quoted } from '../text.js';
 import type { Tally } from './account.js';
 import { type Result } from './check.js';
-import { differencesBetween } from './differences.js';
+import { differencesBetween } from '../records/differences.js';
 import { withOutcomes } from './outcomes.js';
-import { StatementBuilder } from './statement.js';
+import { StatementBuilder } from '../tables/statement.js';
 
 const WATCHED = ['rejected', 'late', 'conflict'] as const;
 

@@ -1,7 +1,7 @@
 import { DAY_MS } from '../config/duration.js';
 import type { Stream } from '../config/rules.js';
 import { daysAround } from '../dedupe/spans.js';
-import type { Severity, World } from '../dedupe/world.js';
+import type { Severity, Runtime } from '../dedupe/runtime.js';
 import { messageOf } from '../errors.js';
 import { formatTime, microsOf, parseTime, type Micros } from '../records/time.js';
 import type { Row } from '../tables/rows.js';
@@ -57,16 +57,21 @@ const SEVERITIES: Record<Status, Severity> = {
 };
 
 /** Never rejects: what goes wrong is in the report. */
-export async function reconcile(engine: Engine, streams: Stream[], options: RunOptions, world: World): Promise<Report> {
+export async function reconcile(
+  engine: Engine,
+  streams: Stream[],
+  options: RunOptions,
+  runtime: Runtime,
+): Promise<Report> {
   const { full = false, dryRun = false } = options;
-  const startedAt = microsOf(world.nowMs());
-  const scope: Scope = { since: full ? undefined : sinceOf(startedAt, options), dryRun, world };
+  const startedAt = microsOf(runtime.nowMs());
+  const scope: Scope = { since: full ? undefined : sinceOf(startedAt, options), dryRun, runtime };
   // A dry run must neither raise an alert nor stand in for a run that is missing.
-  const log: World['log'] = (entry) => (dryRun ? undefined : world.log(entry));
+  const log: Runtime['log'] = (entry) => (dryRun ? undefined : runtime.log(entry));
   const report: Report = {
     format: 1,
     status: 'passed',
-    runId: world.randomId(),
+    runId: runtime.randomId(),
     startedAt: formatTime(startedAt),
     since: scope.since === undefined ? null : formatTime(scope.since),
     full,
@@ -135,7 +140,7 @@ async function attempt<Name extends CheckName, Details>(check: Name, run: () => 
 const skipped = (summary: string): Result => ({ status: 'skipped', summary });
 
 function receiptScope(scope: Scope, { receiptLookbackMs, receiptTimeLimitMs }: RunOptions): Scope {
-  const nowMs = scope.world.nowMs();
+  const nowMs = scope.runtime.nowMs();
   const since = receiptLookbackMs ? microsOf(nowMs - receiptLookbackMs) : scope.since;
   return { ...scope, since, deadlineMs: receiptTimeLimitMs ? nowMs + receiptTimeLimitMs : undefined };
 }

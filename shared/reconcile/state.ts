@@ -34,10 +34,10 @@ const positionOf = (key: string) => Number.parseInt(key.slice(0, 13), 16) / 16 *
 export async function checkState(
   stream: Stream,
   range: ClaimRange,
-  { world }: Scope,
+  { runtime }: Scope,
   sampleSize = SAMPLE_SIZE,
 ): Promise<Result<StateDetails>> {
-  const start = world.randomId();
+  const start = runtime.randomId();
   const sample = await range(start, sampleSize);
   if (sample.length < sampleSize) {
     const wrapped = await range('0', sampleSize - sample.length);
@@ -45,7 +45,7 @@ export async function checkState(
   }
   const exact = sample.length < sampleSize;
   const spanned = exact ? 1 : (positionOf((sample.at(-1) as SampledClaim).key) - positionOf(start) + 1) % 1;
-  const nowMs = world.nowMs();
+  const nowMs = runtime.nowMs();
   const estimate = (is: (claim: SampledClaim) => boolean) => Math.round(sample.filter(is).length / spanned);
   const details = {
     sampled: sample.length,

@@ -5,7 +5,7 @@ import { daysAround, mergeSpans } from '../dedupe/spans.js';
 import { STANDING_FIELDS, standingOfRow } from '../tables/rows.js';
 import type { Warehouse } from '../tables/sql.js';
 import { bestFirst } from '../tables/views.js';
-import { StatementBuilder } from './statement.js';
+import { StatementBuilder } from '../tables/statement.js';
 import type { RowStore, StoredRow } from './unique.js';
 
 const idsOf = (rows: readonly StoredRow[]) => rows.map(({ rowId }) => rowId);

@@ -95,14 +95,14 @@ function movesIn({ keep }: Stream, rows: StoredRow[], details: UniqueDetails): M
 }
 
 /** Returns how many rows it deleted. */
-async function move(store: RowStore, moves: Move[], { world }: Scope): Promise<number> {
+async function move(store: RowStore, moves: Move[], { runtime }: Scope): Promise<number> {
   if (moves.length === 0) return 0;
   // An interrupted run may have copied some already.
   const copied = await store.ledgered(moves);
   const uncopied = moves.filter(({ rowId }) => !copied.has(rowId));
   for (const reason of new Set(uncopied.map((row) => row.reason))) {
     const rows = uncopied.filter((row) => row.reason === reason);
-    await store.copyToLedger(rows, reason, microsOf(world.nowMs()));
+    await store.copyToLedger(rows, reason, microsOf(runtime.nowMs()));
   }
   const confirmed = uncopied.length === 0 ? copied : await store.ledgered(moves);
   const safe = moves.filter(({ rowId }) => confirmed.has(rowId));

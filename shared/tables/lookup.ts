@@ -1,9 +1,15 @@
 import type { Stream } from '../config/rules.js';
-import type { Span } from '../dedupe/stores.js';
 import type { Standing } from '../records/event.js';
+import type { Micros } from '../records/time.js';
 import { STANDING_FIELDS, standingOfRow } from './rows.js';
 import type { Dialect, Parameter, Statement, Warehouse } from './sql.js';
 import { isBestRow } from './views.js';
+
+/** Event times from `from`, up to but not including `to`. */
+export interface Span {
+  from: Micros;
+  to: Micros;
+}
 
 export function lookupStatement(
   stream: Stream,

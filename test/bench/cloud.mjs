@@ -2,7 +2,7 @@
 // Firestore emulator, and they take turns with the same messages, so that the emulator is as warm and as full for all.
 import assert from 'node:assert/strict';
 import { fileURLToPath } from 'node:url';
-import { formatTable } from '../../dist/cli/table.js';
+import { formatTable } from '../../dist/cli/terminal/table.js';
 import { formatCount } from '../../dist/shared/text.js';
 import { createDeployment } from '../emulators/deployment.mjs';
 import { envelopeOf, post, startFunction } from '../emulators/function.mjs';

@@ -4,7 +4,7 @@ import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { copyFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { formatTable } from '../../dist/cli/table.js';
+import { formatTable } from '../../dist/cli/terminal/table.js';
 import { formatCount } from '../../dist/shared/text.js';
 import { createDeployment } from '../emulators/deployment.mjs';
 import { envelopeOf, startFunction } from '../emulators/function.mjs';

@@ -1,7 +1,7 @@
 // What a million events cost: counted operations, times list prices. It times nothing, so any machine gives the same.
-import { RECONCILE_INTERVALS } from '../../dist/cli/build/limits.js';
-import { manifestOf } from '../../dist/cli/build/manifest.js';
-import { formatTable } from '../../dist/cli/table.js';
+import { RECONCILE_INTERVALS } from '../../dist/cli/deployment/limits.js';
+import { manifestOf } from '../../dist/cli/deployment/manifest.js';
+import { formatTable } from '../../dist/cli/terminal/table.js';
 import { parseRules } from '../../dist/shared/config/parse.js';
 import { STANDING_FIELDS } from '../../dist/shared/tables/rows.js';
 import { ledgerSchema, tableSchema } from '../../dist/shared/tables/schema.js';

@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
-import { formatTable } from '../../dist/cli/table.js';
+import { formatTable } from '../../dist/cli/terminal/table.js';
 import {
   assertSameRecords,
   firstseen,

@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { formatTable } from '../../dist/cli/table.js';
+import { formatTable } from '../../dist/cli/terminal/table.js';
 import { firstseen, generatePayments, inScratch, median, target, timed } from './local/support.mjs';
 
 function measure(dir, count, rounds) {

@@ -1,7 +1,7 @@
 // Checks that PySpark keeps the same records as `run`, rule by rule.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { formatTable } from '../../dist/cli/table.js';
+import { formatTable } from '../../dist/cli/terminal/table.js';
 import { formatCount } from '../../dist/shared/text.js';
 import { assertSameRecords, firstseen, inScratch, spark } from './local/support.mjs';
 

@@ -22,8 +22,8 @@ function setUp(options = {}) {
       delete faults[operation];
       return fault;
     };
-    const { backend, world, logs } = new Instance({ cloud, clock, chance, faultIn });
-    const pipeline = await openPipeline(stream, backend, { world });
+    const { backend, runtime, logs } = new Instance({ cloud, clock, chance, faultIn });
+    const pipeline = await openPipeline(stream, backend, { runtime });
     const send = (id, record, atMs = START_MS) => {
       const answer = { status: 'none' };
       const message = {

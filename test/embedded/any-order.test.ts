@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { parseStream } from '../../shared/config/parse.js';
 import { openPipeline } from '../../shared/dedupe/pipeline.js';
-import { realWorld } from '../../shared/dedupe/world.js';
+import { realRuntime } from '../../shared/dedupe/runtime.js';
 import { EmbeddedBackend } from '../../shared/embedded/backend.js';
 import { scratch } from '../support/cli.js';
 
@@ -39,7 +39,7 @@ test.each(['first', 'earliest', 'latest'])(
   async (keep) => {
     const backend = await EmbeddedBackend.create(scratch());
     const stream = parseStream('e', { key: ['id'], keep, orderBy: keep === 'first' ? undefined : 'n' });
-    const pipeline = await openPipeline(stream, backend, { world: { ...realWorld, log: () => undefined } });
+    const pipeline = await openPipeline(stream, backend, { runtime: { ...realRuntime, log: () => undefined } });
     const { main } = backend.database;
     const holds = async ([messages, order, breaks]) => {
       await main.execute({ sql: 'DELETE FROM e' });

@@ -1,5 +1,5 @@
-import { BigQueryAppender } from '../../dist/shared/google/appender.js';
-import { ABSENT, Firestore } from '../../dist/shared/google/firestore.js';
+import { BigQueryAppender } from '../../dist/shared/google/bigquery/appender.js';
+import { ABSENT, Firestore } from '../../dist/shared/google/firestore/firestore.js';
 import { tableSchema } from '../../dist/shared/tables/schema.js';
 import { createDeployment } from './deployment.mjs';
 

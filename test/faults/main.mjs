@@ -1,6 +1,6 @@
 // npm run faults [-- [--seed N] [CONTENDER...]]
 import { parseArgs } from 'node:util';
-import { formatTable } from '../../dist/cli/table.js';
+import { formatTable } from '../../dist/cli/terminal/table.js';
 import { formatCount } from '../../dist/shared/text.js';
 import { installPowertools } from '../bench/peers/install.mjs';
 import { CONTENDERS } from '../bench/peers/open.mjs';

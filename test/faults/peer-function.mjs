@@ -1,8 +1,8 @@
 // A peer as a function, with firstseen's push handler, BigQuery appender and time limits, so that only the guard differs.
 import { http } from '@google-cloud/functions-framework';
 import { deployment, rules, timing } from '../../dist/functions/setup.js';
-import { realWorld } from '../../dist/shared/dedupe/world.js';
-import { BigQueryAppender } from '../../dist/shared/google/appender.js';
+import { realRuntime } from '../../dist/shared/dedupe/runtime.js';
+import { BigQueryAppender } from '../../dist/shared/google/bigquery/appender.js';
 import { Clients } from '../../dist/shared/google/clients.js';
 import { handlePush, Pipelines } from '../../dist/shared/push/handlers.js';
 import { tableSchema } from '../../dist/shared/tables/schema.js';
@@ -16,6 +16,6 @@ async function open(stream) {
   return openPeer(process.env.CONTENDER, { deployment, append, leaseMs: timing.leaseMs });
 }
 
-const pipelines = new Pipelines(rules.streams, open, realWorld);
+const pipelines = new Pipelines(rules.streams, open, realRuntime);
 
 http('dedupe', (request, response) => handlePush(pipelines, request, response));

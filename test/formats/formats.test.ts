@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { gunzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { Database } from '../../shared/embedded/database.js';
-import { claimOf, receiptOf } from '../../shared/google/documents.js';
+import { claimOf, receiptOf } from '../../shared/google/firestore/documents.js';
 import { firstseen, jsonLines, scratch } from '../support/cli.js';
 import { query } from '../support/serve.js';
 

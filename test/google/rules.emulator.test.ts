@@ -1,7 +1,7 @@
 // Each rule, on two instances of the pipeline that share nothing but the emulators.
 import { expect, onTestFinished, test } from 'vitest';
 import { openPipeline } from '../../shared/dedupe/pipeline.js';
-import { realWorld } from '../../shared/dedupe/world.js';
+import { realRuntime } from '../../shared/dedupe/runtime.js';
 import { googleBackend } from '../../shared/google/backend.js';
 import { microsOf } from '../../shared/records/time.js';
 import { bytesOf } from '../emulators/function.mjs';
@@ -10,13 +10,13 @@ import { deploy, describeOnEmulators } from '../emulators/vitest.mjs';
 const [HOUR, DAY] = [3_600_000, 86_400_000];
 const NOW = Date.now();
 const at = (offsetMs) => new Date(NOW + offsetMs).toISOString();
-const world = { ...realWorld, log: () => undefined };
+const runtime = { ...realRuntime, log: () => undefined };
 
 async function instancesOf(deployment, stream) {
   const open = () => {
     const backend = googleBackend(deployment);
     onTestFinished(() => backend.close());
-    return openPipeline(stream, backend, { world });
+    return openPipeline(stream, backend, { runtime });
   };
   const instances = await Promise.all([open(), open()]);
   let sent = 0;

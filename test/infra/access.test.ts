@@ -66,7 +66,7 @@ function callAt(node, path) {
   // On a stub, or by a name of several words, which nothing else would have.
   if (METHODS.includes(method) && (/stub/i.test(callee) || /[A-Z]/.test(method))) return method;
   if (callee === 'fetch' || (/^client\./.test(callee) && method !== 'request')) return `${callee} in ${path}`;
-  if (method === 'bigQuery' && path !== 'shared/google/warehouse.js') return `the BigQuery client in ${path}`;
+  if (method === 'bigQuery' && path !== 'shared/google/bigquery/warehouse.js') return `the BigQuery client in ${path}`;
   return undefined;
 }
 

@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { bundleFunctions } from '../../cli/build/bundle.js';
+import { bundleFunctions } from '../../cli/deployment/bundle.js';
 import { firstseen, ROOT, scratch } from '../support/cli.js';
 import { build, manifestIn, ONE_STREAM, PROJECT, rules } from './support/build.js';
 

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { RECONCILE_INTERVALS } from '../../cli/build/limits.js';
-import { manifestOf } from '../../cli/build/manifest.js';
+import { RECONCILE_INTERVALS } from '../../cli/deployment/limits.js';
+import { manifestOf } from '../../cli/deployment/manifest.js';
 import { DAY_MS } from '../../shared/config/duration.js';
 import { parseRules } from '../../shared/config/parse.js';
 import { CLAIM_GRACE_MS, LOOKUP_TIMEOUT_MS, RECEIPT_GRACE_MS, timingFor } from '../../shared/dedupe/timing.js';

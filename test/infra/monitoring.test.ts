@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { manifestOf } from '../../cli/build/manifest.js';
+import { manifestOf } from '../../cli/deployment/manifest.js';
 import { parseRules } from '../../shared/config/parse.js';
 import { ROOT } from '../support/cli.js';
 import { rules } from './support/build.js';

@@ -4,7 +4,7 @@ import { json } from 'node:stream/consumers';
 import { expect, onTestFinished } from 'vitest';
 import { openPipeline } from '../../dist/shared/dedupe/pipeline.js';
 import { timingFor } from '../../dist/shared/dedupe/timing.js';
-import { realWorld } from '../../dist/shared/dedupe/world.js';
+import { realRuntime } from '../../dist/shared/dedupe/runtime.js';
 import { googleBackend } from '../../dist/shared/google/backend.js';
 import { messageIn } from '../../dist/shared/push/envelope.js';
 import { post } from '../emulators/function.mjs';
@@ -15,17 +15,17 @@ import { checkOf, PAYMENTS } from './state.js';
 
 const AT = new Date().toISOString();
 const payment = (id, amount = 1, rest = {}) => ({ id, amount, currency: 'EUR', at: AT, ...rest });
-const quiet = { ...realWorld, log: () => undefined };
+const quiet = { ...realRuntime, log: () => undefined };
 
 /** A deployment with one stream, `e`, whose pipeline runs in this process. */
 async function cloud(options = {}) {
   const deployment = await deploy({ streams: { e: { ...PAYMENTS, ...options } } });
   const [stream] = deployment.rules.streams;
   const backend = googleBackend(deployment.clients.deployment, deployment.clients);
-  const pipeline = await openPipeline(stream, backend, { world: quiet });
+  const pipeline = await openPipeline(stream, backend, { runtime: quiet });
   const message = (data, attributes = {}) => ({
     ...{ data: Buffer.from(JSON.stringify(data)), attributes },
-    ...{ id: realWorld.randomId(), publishedAt: BigInt(Date.now()) * 1000n },
+    ...{ id: realRuntime.randomId(), publishedAt: BigInt(Date.now()) * 1000n },
   });
   const command = (...args) =>
     new Promise((resolve, reject) => {
@@ -107,7 +107,7 @@ emulatorTest('State finds claims that TTL should have deleted, from a sample', a
   const { backend, stream, check } = await cloud();
   const { claims } = await backend.open(stream);
   const claim = { batch: 'b', leaseUntilMs: 1, expireAtMs: 2, fingerprint: '', rank: '', eventTime: 0n, delivery: '' };
-  await claims.write(Array.from({ length: 1500 }, () => ({ key: realWorld.randomId(), claim })));
+  await claims.write(Array.from({ length: 1500 }, () => ({ key: realRuntime.randomId(), claim })));
   const { exit, status, details } = await check('state');
   expect([exit, status, details.sampled, details.overdue]).toEqual([1, 'failed', 1000, details.claims]);
   // Eight standard deviations.
@@ -155,7 +155,7 @@ emulatorTest(
       const stores = await backend.open(stream);
       return { ...stores, table: { ...stores.table, append: () => Promise.reject(new Error('down')) } };
     };
-    const broken = await openPipeline(stream, { ...backend, open }, { world: quiet, timing: timingFor(2000) });
+    const broken = await openPipeline(stream, { ...backend, open }, { runtime: quiet, timing: timingFor(2000) });
     const receiver = { accept: broken.accept };
     await pushTo(deployment, receiver, { maxDeliveryAttempts: 5 });
     await deployment.publish('e', [payment('a')], { region: 'eu' });
@@ -179,7 +179,7 @@ emulatorTest('a rejected record is replayed from the ledger under its first deli
   const { deployment, stream, backend, send, command, rows, check } = await cloud();
   await send(payment(null), { region: 'eu' });
   const origin = 'SELECT _delivery, _published_at, _attributes, _payload';
-  await pushTo(deployment, await openPipeline({ ...stream, nullKeys: 'allow' }, backend, { world: quiet }));
+  await pushTo(deployment, await openPipeline({ ...stream, nullKeys: 'allow' }, backend, { runtime: quiet }));
   expect(await command('replay', '--from', 'rejected')).toMatchObject({ exit: 0, result: { sent: 1 } });
   await until('the row', () => deployment.count('e'));
   expect(await rows(`${origin} FROM {e}`)).toEqual(await rows(`${origin} FROM {e_dropped}`));

@@ -1,13 +1,13 @@
 import { expect, test } from 'vitest';
 import { batchIdFloor } from '../../shared/dedupe/batch-id.js';
-import { realWorld } from '../../shared/dedupe/world.js';
+import { realRuntime } from '../../shared/dedupe/runtime.js';
 import { checkComplete } from '../../shared/reconcile/complete.js';
 import { DAY_MICROS, microsOf } from '../../shared/records/time.js';
 import { checkOf, payment, PAYMENTS, stateWith } from './state.js';
 
 const NOW_MS = Date.UTC(2026, 2, 10);
 const TODAY = microsOf(NOW_MS);
-const scope = { since: TODAY - DAY_MICROS, dryRun: false, world: { ...realWorld, nowMs: () => NOW_MS } };
+const scope = { since: TODAY - DAY_MICROS, dryRun: false, runtime: { ...realRuntime, nowMs: () => NOW_MS } };
 
 function memory() {
   const [claims, receipts, rows, asked] = [new Map(), new Map(), new Map(), []];
@@ -113,9 +113,9 @@ test('a run that is out of time never passes, and reports what it did find', asy
   for (const key of 'abcd') stores.batch([key]);
   const run = (since, firstShard, pages) => {
     let nowMs = NOW_MS;
-    const world = { nowMs: () => nowMs, randomId: () => firstShard };
+    const runtime = { nowMs: () => nowMs, randomId: () => firstShard };
     const receipts = (...range) => (nowMs++, stores.receipts(...range));
-    return checkComplete({ ...stores, receipts }, { since, dryRun: true, deadlineMs: NOW_MS + pages, world });
+    return checkComplete({ ...stores, receipts }, { since, dryRun: true, deadlineMs: NOW_MS + pages, runtime });
   };
   expect(await run(scope.since, '0', 1)).toMatchObject({ status: 'error', details: { checked: 2 } });
   expect(await run(undefined, '0', 1)).toMatchObject({

@@ -49,15 +49,15 @@ test('receiptLookback shortens the lookback for receipts alone', async () => {
 
 test("streams share receiptTimeLimit, and each one's other checks still run", async () => {
   const state = await stateWith({ e: PAYMENTS, f: PAYMENTS });
-  const world = { ...state.world, nowMs: () => nowMs };
-  let nowMs = state.world.nowMs();
+  const runtime = { ...state.runtime, nowMs: () => nowMs };
+  let nowMs = state.runtime.nowMs();
   const pages = { e: 0, f: 0 };
   const options = { receiptTimeLimitMs: 6000, controlTotals: new Map() };
   const seenSet = ({ name }) => ({
     receipts: async () => (pages[name]++, (nowMs += 1000), []),
     claimRange: async () => [],
   });
-  const report = await reconcile({ ...state.engine, seenSet }, state.streams, options, world);
+  const report = await reconcile({ ...state.engine, seenSet }, state.streams, options, runtime);
   expect(pages).toEqual({ e: 3, f: 3 });
   for (const { checks } of report.streams) {
     expect(checks.filter(({ status }) => status === 'error').map(({ check }) => check)).toEqual(['complete']);

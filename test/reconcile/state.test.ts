@@ -11,7 +11,7 @@ function check(count, ageOf, start = '7'.repeat(32), windowMs = DAY) {
     return { key: hash('md5', `${index}`), leaseUntilMs: writtenMs, expireAtMs: writtenMs + 2 * windowMs };
   }).sort((a, b) => (a.key < b.key ? -1 : 1));
   const range = async (fromKey, limit) => claims.filter(({ key }) => key >= fromKey).slice(0, limit);
-  return checkState({ windowMs }, range, { world: { nowMs: () => NOW, randomId: () => start } });
+  return checkState({ windowMs }, range, { runtime: { nowMs: () => NOW, randomId: () => start } });
 }
 
 test.each(['0', '7', 'f'])('size and growth are estimated from 1,000 claims, starting at %s…', async (digit) => {

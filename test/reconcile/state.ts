@@ -1,7 +1,7 @@
 import { onTestFinished } from 'vitest';
 import { parseRules } from '../../shared/config/parse.js';
 import { openPipeline } from '../../shared/dedupe/pipeline.js';
-import { realWorld } from '../../shared/dedupe/world.js';
+import { realRuntime } from '../../shared/dedupe/runtime.js';
 import { accessThrough } from '../../shared/embedded/access.js';
 import { EmbeddedBackend } from '../../shared/embedded/backend.js';
 import { operationsOn } from '../../shared/embedded/operations.js';
@@ -30,8 +30,8 @@ export async function stateWith(options) {
   onTestFinished(() => backend.close());
   const logs = [];
   let nowMs = Date.parse(NOW);
-  const world = { ...realWorld, nowMs: () => nowMs++, log: (entry) => logs.push(entry) };
-  const open = (stream) => openPipeline(stream, backend, { world: { ...world, log: () => undefined } });
+  const runtime = { ...realRuntime, nowMs: () => nowMs++, log: (entry) => logs.push(entry) };
+  const open = (stream) => openPipeline(stream, backend, { runtime: { ...runtime, log: () => undefined } });
   let pipeline = await open(streams[0]);
   for (const stream of streams.slice(1)) await open(stream);
   const engine = accessThrough(operationsOn(backend));
@@ -42,12 +42,12 @@ export async function stateWith(options) {
     accept({ data: Buffer.isBuffer(data) ? data : Buffer.from(JSON.stringify(data)), attributes }, delivery);
   const rows = async (sql) => (await engine.warehouse.query({ sql })).map(Object.values);
   return {
-    ...{ engine, streams, stream: streams[0], world, logs, send, rows },
+    ...{ engine, streams, stream: streams[0], runtime, logs, send, rows },
     sendEach: async (...records) => {
       for (const record of records) await send(record);
     },
     topic: { publish: (messages) => Promise.all(messages.map((message) => accept(message))) },
-    run: (runOptions = { full: true }, over = engine) => reconcile(over, streams, runOptions, world),
+    run: (runOptions = { full: true }, over = engine) => reconcile(over, streams, runOptions, runtime),
     /** Gives the rows that match a second row each, as an append that lands after its lease would. */
     double: (where, changes = []) =>
       rows(

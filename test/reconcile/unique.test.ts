@@ -4,7 +4,7 @@ import { checkUnique } from '../../shared/reconcile/unique.js';
 import { checkOf, payment, PAYMENTS, stateWith } from './state.js';
 
 const LATEST = { ...PAYMENTS, keep: 'latest', orderBy: 'amount' };
-const scopeOf = ({ world }, dryRun = false) => ({ since: undefined, dryRun, world });
+const scopeOf = ({ runtime }, dryRun = false) => ({ since: undefined, dryRun, runtime });
 
 test('superseded versions move to the ledger whole, and are no finding', async () => {
   const state = await stateWith({ e: LATEST });

@@ -19,7 +19,7 @@ export class Instance {
   constructor({ cloud, clock, chance, faultIn, skewMs = 0, onDeath, onLateAppend, batchLimits }) {
     Object.assign(this, { cloud, clock, chance, faultIn, onDeath, onLateAppend });
     this.batchLimits = batchLimits ?? { lingerMs: 5, maxItems: 500, maxBytes: 2 ** 20, maxRunning: 4 };
-    this.world = {
+    this.runtime = {
       nowMs: () => clock.nowMs + skewMs,
       after: (ms, action) => clock.after(ms, () => this.isDead || action()),
       randomId: chance.id,
@@ -33,11 +33,12 @@ export class Instance {
   }
 
   call(operation, effect) {
-    const { clock, chance, world } = this;
+    const { clock, chance, runtime } = this;
     const fault = this.faultIn(operation);
     const latency = () => (chance.happens(0.05) ? chance.between(100, 4000) : chance.between(1, 40));
     return new Promise((resolve, reject) => {
-      const fail = (certain) => world.after(latency(), () => reject(new Outage(`${operation}: ${fault}`, { certain })));
+      const fail = (certain) =>
+        runtime.after(latency(), () => reject(new Outage(`${operation}: ${fault}`, { certain })));
       if (fault === 'die-before') this.die();
       if (this.isDead) return;
       if (fault === 'fail') return fail(chance.happens(0.5));
@@ -49,7 +50,7 @@ export class Instance {
         const result = effect(fault);
         if (fault === 'die-after') this.die();
         else if (fault === 'lose-reply') fail(false);
-        else world.after(fault === 'pause' ? chance.between(10_000, 80_000) : latency(), () => resolve(result));
+        else runtime.after(fault === 'pause' ? chance.between(10_000, 80_000) : latency(), () => resolve(result));
       });
     });
   }

@@ -112,13 +112,13 @@ class Simulation {
     const slot = this.chance.between(0, this.instanceCount - 1);
     if (this.#instances[slot]?.instance.isDead !== false) {
       const instance = this.#newInstance();
-      const { backend, world } = instance;
+      const { backend, runtime } = instance;
       const open = async (stream) => {
         const stores = await backend.open(stream);
         this.sabotage?.(stores);
         return stores;
       };
-      this.#instances[slot] = { instance, pipeline: openPipeline(this.stream, { ...backend, open }, { world }) };
+      this.#instances[slot] = { instance, pipeline: openPipeline(this.stream, { ...backend, open }, { runtime }) };
     }
     return this.#instances[slot].pipeline;
   }
@@ -164,9 +164,9 @@ class Simulation {
     this.#guard(answered);
   }
 
-  #reconcile({ reconcileStores, world }, isFull) {
-    const since = isFull ? undefined : (microsOf(world.nowMs()) / DAY_MICROS) * DAY_MICROS;
-    const scope = { since, dryRun: false, world };
+  #reconcile({ reconcileStores, runtime }, isFull) {
+    const since = isFull ? undefined : (microsOf(runtime.nowMs()) / DAY_MICROS) * DAY_MICROS;
+    const scope = { since, dryRun: false, runtime };
     const checks = async () => {
       const { details } = await checkUnique(this.stream, reconcileStores, scope, this.chance.oneOf([2, 5, 1000]));
       if (details.extra > 0) this.#note('extra rows moved');

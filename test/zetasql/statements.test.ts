@@ -6,8 +6,8 @@ import { reportMissing } from '../support/missing.js';
 import { parseRules } from '../../shared/config/parse.js';
 import { COLUMN_TYPES } from '../../shared/config/rules.js';
 import { absentKeys, checkCompleteByLedger } from '../../shared/reconcile/complete-sql.js';
-import { explain } from '../../shared/reconcile/explain.js';
-import { replayLedger } from '../../shared/reconcile/replay.js';
+import { explain } from '../../shared/operations/explain.js';
+import { replayLedger } from '../../shared/operations/replay.js';
 import { reconcile } from '../../shared/reconcile/run.js';
 import { controlTotalsSchema } from '../../shared/reconcile/tables.js';
 import { lookUp } from '../../shared/tables/lookup.js';
@@ -38,12 +38,12 @@ const schemasOf = (streams) => [
 ];
 
 /** Everything that the product does with a warehouse. */
-async function exercise(warehouse, { stream, world }) {
+async function exercise(warehouse, { stream, runtime }) {
   const seenSet = () => ({ receipts: async () => [], claimRange: async () => [] });
   const engine = { warehouse, append: async () => undefined };
   const key = '0'.repeat(32);
   for (const full of [false, true]) {
-    const report = await reconcile({ ...engine, seenSet }, [stream], { full, withHours: true }, world);
+    const report = await reconcile({ ...engine, seenSet }, [stream], { full, withHours: true }, runtime);
     expect([report.errors, report.streams[0].checks.filter(({ status }) => status === 'error')]).toEqual([[], []]);
     const [since, spans] = full ? [] : [0n, [0n, 5n].map((from) => ({ from, to: from + 1n }))];
     await lookUp(warehouse, stream, [key], spans);

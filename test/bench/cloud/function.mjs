@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { http } from '@google-cloud/functions-framework';
 import { deployment, rules } from '../../../dist/functions/setup.js';
 import { openPipeline } from '../../../dist/shared/dedupe/pipeline.js';
-import { realWorld } from '../../../dist/shared/dedupe/world.js';
+import { realRuntime } from '../../../dist/shared/dedupe/runtime.js';
 import { googleBackend } from '../../../dist/shared/google/backend.js';
 import { Clients } from '../../../dist/shared/google/clients.js';
 import { messageIn } from '../../../dist/shared/push/envelope.js';
@@ -51,7 +51,7 @@ async function openFirstseen() {
 }
 
 const open = () => (CONTENDER === 'firstseen' ? openFirstseen() : openPeer(CONTENDER, { deployment, append, counts }));
-const pipelines = new Pipelines(rules.streams, open, realWorld);
+const pipelines = new Pipelines(rules.streams, open, realRuntime);
 
 const deliver = (message) =>
   pipelines.accept(stream, message).then(

@@ -3,10 +3,10 @@ import assert from 'node:assert/strict';
 import { DAY_MS } from '../../../dist/shared/config/duration.js';
 import { openPipeline } from '../../../dist/shared/dedupe/pipeline.js';
 import { googleBackend } from '../../../dist/shared/google/backend.js';
-import { FirestoreClaims } from '../../../dist/shared/google/claims.js';
+import { FirestoreClaims } from '../../../dist/shared/google/firestore/claims.js';
 import { Clients } from '../../../dist/shared/google/clients.js';
-import { ABSENT, Firestore } from '../../../dist/shared/google/firestore.js';
-import { RowEncoder } from '../../../dist/shared/google/row-encoder.js';
+import { ABSENT, Firestore } from '../../../dist/shared/google/firestore/firestore.js';
+import { RowEncoder } from '../../../dist/shared/google/bigquery/row-encoder.js';
 import { microsOf } from '../../../dist/shared/records/time.js';
 import { standingOfRow } from '../../../dist/shared/tables/rows.js';
 import { ledgerSchema, tableSchema } from '../../../dist/shared/tables/schema.js';
@@ -86,7 +86,7 @@ class Meter {
 
 async function openInstance(meter, stream, chance) {
   const { clock } = meter;
-  const world = {
+  const runtime = {
     nowMs: () => clock.nowMs,
     // No request here runs out of time, and a timer for each would make the clock slow.
     after: (ms, action) => (ms > 60_000 ? () => undefined : clock.after(ms, action)),
@@ -107,7 +107,7 @@ async function openInstance(meter, stream, chance) {
     rules: { read: async () => undefined, write: async () => true },
     open: async () => stores,
   };
-  const pipeline = await openPipeline(stream, backend, { world });
+  const pipeline = await openPipeline(stream, backend, { runtime });
 
   // Cloud Run bills an instance while it has any request.
   let [inFlight, busySinceMs] = [0, 0];

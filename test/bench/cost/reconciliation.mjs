@@ -1,6 +1,6 @@
 // Runs the production reconciliation over a million keys' receipts, notes what it asks for, and scales that to a rate.
 import assert from 'node:assert/strict';
-import { RECEIPT_SECONDS } from '../../../dist/cli/build/limits.js';
+import { RECEIPT_SECONDS } from '../../../dist/cli/deployment/limits.js';
 import { DAY_MS } from '../../../dist/shared/config/duration.js';
 import { ledgerName } from '../../../dist/shared/config/names.js';
 import { batchIdFloor, SHARDS } from '../../../dist/shared/dedupe/batch-id.js';
@@ -61,10 +61,13 @@ export async function observeRun(stream, body) {
     },
   };
   const engine = { warehouse: { dialect, query }, seenSet: () => seenSet, append: async () => undefined };
-  const world = { nowMs: () => START_MS, randomId: chance.id, log: () => undefined };
+  const runtime = { nowMs: () => START_MS, randomId: chance.id, log: () => undefined };
   let report;
   const response = { status: () => ({ json: (reply) => (report = reply) }) };
-  await reconcileHandler((options) => reconcile(engine, [stream], options, world))({ method: 'POST', body }, response);
+  await reconcileHandler((options) => reconcile(engine, [stream], options, runtime))(
+    { method: 'POST', body },
+    response,
+  );
   assert.equal(report.status, 'passed', JSON.stringify(report));
   const receiptLifeMs = 2 * stream.windowMs + RECEIPT_GRACE_MS;
   return { ...seen, receiptsMs: Math.min(START_MS - seen.receiptsFromMs, receiptLifeMs) };

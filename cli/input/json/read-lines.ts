@@ -1,0 +1,42 @@
+import { isAscii, isUtf8 } from 'node:buffer';
+import { NOT_UTF8 } from '../encoding.js';
+import type { Bytes } from '../open.js';
+import { blocksOf, linesIn, newlineOf, withoutReturns } from '../lines.js';
+import type { FileRecord, Source } from '../record.js';
+
+const OPEN_OBJECT = 0x7b;
+
+/** Reads JSON Lines. Blank lines are no records. */
+export async function* readJsonLines(source: Source, input: Bytes): AsyncGenerator<FileRecord[]> {
+  const newline = await newlineOf(input);
+  let line = 0;
+  for await (const { bytes, problem } of blocksOf(input, newline)) {
+    const records: FileRecord[] = [];
+    const add = (text: string) => {
+      line++;
+      if (text.charCodeAt(0) !== OPEN_OBJECT) {
+        if (text.trim() === '') return;
+        // Files that were joined keep their byte-order marks.
+        if (text.startsWith('\uFEFF')) text = text.slice(1);
+      }
+      records.push({ source, line, payload: withoutReturns(text) });
+    };
+    if (problem !== undefined) {
+      records.push({ source, line: ++line, payload: bytes.toString(), problem });
+    } else if (isAscii(bytes)) {
+      bytes
+        .toString('latin1', 0, bytes.length - 1)
+        .split(newline)
+        .forEach(add);
+    } else {
+      // Line by line, so that one wide character does not make every string in the block twice as large.
+      const valid = isUtf8(bytes);
+      for (const whole of linesIn(bytes, newline)) {
+        const bare = whole.subarray(0, whole.at(-2) === 0x0d ? -2 : -1);
+        if (valid || isUtf8(bare)) add(bare.toString());
+        else records.push({ source, line: ++line, payload: Uint8Array.from(bare), problem: NOT_UTF8 });
+      }
+    }
+    yield records;
+  }
+}

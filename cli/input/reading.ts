@@ -1,0 +1,27 @@
+import type { Progress } from '../terminal/progress.js';
+import type { Fields } from './fields.js';
+import type { ReadFlags } from './flags.js';
+import type { Source } from './record.js';
+
+export interface ReadOptions extends ReadFlags {
+  fields: Fields;
+  /** Where the rules say how times are spelled, the reader leaves them as they are. */
+  timeFormat?: string;
+  /** Called for each input before its records, and for one that has none. */
+  onSource?: (source: Source) => unknown;
+  /** Is told the inputs' size, and the bytes and records read. It is wiped when reading ends. */
+  progress?: Progress;
+  /** Gets what the reader assumed about a file. By default that goes to standard error. */
+  note?: (text: string) => void;
+}
+
+/** What the reader of one format is given. */
+export interface Reading {
+  path: string;
+  /** The input as messages call it. */
+  name: string;
+  options: ReadOptions & Required<Pick<ReadOptions, 'note'>>;
+  /** The columns of the inputs before this one. */
+  earlier: string[];
+  announce(source: Source): Promise<void>;
+}

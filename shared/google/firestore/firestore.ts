@@ -1,0 +1,150 @@
+// Firestore's v1 API, as far as it is needed. BatchWrite gives each write its own precondition and outcome, without
+// the throttle and the batches of 20 that the client's BulkWriter adds.
+import { status } from '@grpc/grpc-js';
+import { COLLECTIONS, databaseName } from '../../config/names.js';
+import { STORE_TIMEOUT_MS } from '../../dedupe/timing.js';
+import { Outage } from '../../errors.js';
+import { chunksOf } from '../chunks.js';
+import type { Clients } from '../clients.js';
+import { Deadline } from '../deadline.js';
+import { routedTo, Rpc, type RpcStatus } from '../rpc.js';
+
+export interface Timestamp {
+  seconds: string | number;
+  nanos: number;
+}
+
+export interface Value {
+  stringValue?: string;
+  integerValue?: string | number;
+  bytesValue?: Buffer;
+  timestampValue?: Timestamp;
+}
+
+export type Fields = Record<string, Value | undefined>;
+
+export interface Document {
+  /** The last part of its path. */
+  id: string;
+  fields: Fields;
+  /** Its update time. */
+  version: string;
+}
+
+export interface Write {
+  path: string;
+  fields: Fields;
+  /** The version to replace, or `absent`. Without it the write is unconditional. */
+  expects?: string;
+}
+
+export const ABSENT = 'absent';
+
+/** The new version; or `lost` if the document was not as expected; or why the write may not have happened. */
+export type WriteResult = { version: string } | { lost: boolean; status: RpcStatus };
+
+interface WireDocument {
+  name: string;
+  fields: Fields;
+  updateTime: Timestamp;
+}
+
+const MAX_DOCUMENTS_PER_CALL = 500;
+const LOST = new Set([status.ALREADY_EXISTS, status.FAILED_PRECONDITION, status.NOT_FOUND]);
+
+export class Firestore {
+  private readonly database: string;
+  private readonly rpc: Rpc;
+
+  constructor(
+    clients: Clients,
+    private readonly timeoutMs = STORE_TIMEOUT_MS,
+  ) {
+    const { project, name } = clients.deployment;
+    this.database = `projects/${project}/databases/${databaseName(name)}`;
+    const metadata = routedTo('database', this.database);
+    metadata.set('google-cloud-resource-prefix', this.database);
+    // The emulator takes BatchWrite only from an administrator, and this is its name for one.
+    if (clients.isEmulated('firestore')) metadata.set('authorization', 'Bearer owner');
+    this.rpc = new Rpc('Firestore', () => clients.firestore(), metadata);
+  }
+
+  /** The parent of the `streams` collection. */
+  get root(): string {
+    return `${this.database}/documents`;
+  }
+
+  /** Holds a stream's remembered rules, and is the parent of its claims and receipts. */
+  streamPath(stream: string): string {
+    return `${this.root}/${COLLECTIONS.streams}/${stream}`;
+  }
+
+  claimPath(stream: string, key: string): string {
+    return `${this.streamPath(stream)}/${COLLECTIONS.claims}/${key}`;
+  }
+
+  receiptPath(stream: string, batch: string): string {
+    return `${this.streamPath(stream)}/${COLLECTIONS.receipts}/${batch}`;
+  }
+
+  /** A result per write, in order. After a lost reply, a write can lose to its own first try. */
+  write(writes: readonly Write[]): Promise<WriteResult[]> {
+    return this.inChunks(writes, async (chunk, deadline) => {
+      const reply = await this.rpc.call<{ status: RpcStatus[]; writeResults: { updateTime: Timestamp | null }[] }>(
+        'batchWrite',
+        { database: this.database, writes: chunk.map(wireWrite) },
+        deadline,
+      );
+      return chunk.map((_, index): WriteResult => {
+        const outcome = reply.status[index] ?? { code: status.UNKNOWN, message: 'the reply left this write out' };
+        const updateTime = reply.writeResults[index]?.updateTime;
+        if (outcome.code === status.OK && updateTime) return { version: versionOf(updateTime) };
+        return { lost: LOST.has(outcome.code), status: outcome };
+      });
+    });
+  }
+
+  /** Those of the documents that exist, in no set order. */
+  get(paths: readonly string[]): Promise<Document[]> {
+    return this.inChunks([...new Set(paths)], async (documents, deadline) => {
+      const replies = await this.rpc.collect<{ found?: WireDocument; missing?: string }>(
+        'batchGetDocuments',
+        { database: this.database, documents },
+        deadline,
+      );
+      if (replies.filter(({ found, missing }) => found ?? missing).length < documents.length) {
+        throw new Outage('Firestore left documents out of its reply');
+      }
+      return replies.flatMap(({ found }) => (found ? documentOf(found) : []));
+    });
+  }
+
+  async query(parent: string, structuredQuery: object): Promise<Document[]> {
+    const request = { parent, structuredQuery };
+    const deadline = new Deadline(this.timeoutMs);
+    const replies = await this.rpc.collect<{ document: WireDocument | null }>('runQuery', request, deadline);
+    return replies.flatMap(({ document }) => (document ? documentOf(document) : []));
+  }
+
+  private async inChunks<T, R>(items: readonly T[], run: (chunk: T[], deadline: Deadline) => Promise<R[]>) {
+    const results: R[] = [];
+    for (const chunk of chunksOf(items, MAX_DOCUMENTS_PER_CALL)) {
+      results.push(...(await run(chunk, new Deadline(this.timeoutMs))));
+    }
+    return results;
+  }
+}
+
+const versionOf = ({ seconds, nanos }: Timestamp) => `${seconds}/${nanos}`;
+
+function documentOf({ name, fields, updateTime }: WireDocument): Document {
+  return { id: name.slice(name.lastIndexOf('/') + 1), fields, version: versionOf(updateTime) };
+}
+
+function wireWrite({ path, fields, expects }: Write): object {
+  const update = { name: path, fields };
+  if (expects === undefined) return { update };
+  if (expects === ABSENT) return { update, currentDocument: { exists: false } };
+  const [seconds, nanos] = expects.split('/').map(Number);
+  return { update, currentDocument: { updateTime: { seconds, nanos } } };
+}
