@@ -1,5 +1,7 @@
 import type { Stream } from '../../shared/config/rules.js';
-import { isRejection, type Arrival, type Event } from '../../shared/records/event.js';
+import type { Arrival } from '../../shared/records/arrival.js';
+import { isRejection, type Event } from '../../shared/records/event.js';
+import { NO_ORIGIN } from '../../shared/records/arrival.js';
 import { fieldReader } from '../../shared/records/fields.js';
 import { parseRecord, stringify, Unreadable, type JsonObject } from '../../shared/records/json.js';
 import { keyMaker, lackOf, type KeyMaker } from '../../shared/records/keys.js';
@@ -50,14 +52,14 @@ function keyFieldCounter({ key }: Stream) {
     keyFields,
     countLacks: (record: JsonObject) => {
       for (const { counts, read } of readers) {
-        const lack = lackOf(read(record, {}));
+        const lack = lackOf(read(record, NO_ORIGIN));
         if (lack) counts[lack]++;
       }
     },
     describe: (record: JsonObject) =>
       readers.length === 0
         ? stringify(record)
-        : readers.map(({ counts, read }) => `${counts.field}=${stringify(read(record, {}) ?? null)}`).join(', '),
+        : readers.map(({ counts, read }) => `${counts.field}=${stringify(read(record, NO_ORIGIN) ?? null)}`).join(', '),
   };
 }
 
@@ -105,7 +107,7 @@ export function exactProfiler(stream: Stream, rsd: number): Profiler {
   let received = 0;
 
   const tallyUp = (way: Way, event: Event, record: JsonObject): string | undefined => {
-    const key = way === exact ? event.key : way.keyOf(record, {}, event.eventTime);
+    const key = way === exact ? event.key : way.keyOf(record, NO_ORIGIN, event.eventTime);
     if (key instanceof Unreadable) {
       way.tally.matched.rejected++;
       return key.cause;

@@ -1,4 +1,5 @@
 import { isAttribute, type Stream } from '../../shared/config/rules.js';
+import { NO_ORIGIN } from '../../shared/records/arrival.js';
 import { fieldReader } from '../../shared/records/fields.js';
 import { parseRecord, Unreadable } from '../../shared/records/json.js';
 import { formatCount, quoted } from '../../shared/text.js';
@@ -51,7 +52,7 @@ async function* noteUnseen({ key, nullKeys, ignore }: Stream, chunks: AsyncItera
       if (unseen.length === 0) break;
       const record = typeof payload === 'string' ? parseRecord(payload) : undefined;
       if (record && !(record instanceof Unreadable))
-        unseen = unseen.filter(({ read }) => read(record, {}) === undefined);
+        unseen = unseen.filter(({ read }) => read(record, NO_ORIGIN) === undefined);
       if (++searched === RECORDS_SEARCHED) warn();
     }
     yield records;

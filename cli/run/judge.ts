@@ -3,7 +3,8 @@ import { isAttribute, type Stream } from '../../shared/config/rules.js';
 import { dropByRules } from '../../shared/dedupe/pipeline.js';
 import { UsageError } from '../../shared/errors.js';
 import { deliveryOf, messageDelivery } from '../../shared/records/delivery.js';
-import type { Arrival, Event } from '../../shared/records/event.js';
+import type { Arrival } from '../../shared/records/arrival.js';
+import type { Event } from '../../shared/records/event.js';
 import { parseRecord, Unreadable } from '../../shared/records/json.js';
 import { readerFor, timeReader } from '../../shared/records/reader.js';
 import { microsOf, parseTime, type Micros } from '../../shared/records/time.js';
@@ -63,7 +64,7 @@ export function judgeFor(stream: Stream, publishedAt: PublishedAt): Judge {
     };
     if (ownTimeOf && problem === undefined && typeof payload === 'string') {
       const parsed = parseRecord(payload);
-      const time = parsed instanceof Unreadable ? parsed : ownTimeOf(parsed, NO_ATTRIBUTES);
+      const time = parsed instanceof Unreadable ? parsed : ownTimeOf(parsed, arrival);
       if (time instanceof Unreadable) arrival.problem = time.cause;
       else Object.assign(arrival, { publishedAt: time, delivery: deliveryOf(messageDelivery(time, runId), position) });
     }

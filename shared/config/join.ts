@@ -1,7 +1,7 @@
 import { quoted } from '../text.js';
-import type { Column, Join, Stream } from './rules.js';
+import type { Column, Join, Refuse, Stream } from './rules.js';
 import type { JoinOptions } from './schema.js';
-import { columnName, type Refuse } from './stream.js';
+import { columnName } from './stream.js';
 
 /** Checks that a join can match at most one row of `to`, so that it cannot fan out. */
 export function resolveJoin(name: string, options: JoinOptions, streams: Stream[], refuse: Refuse): Join {

@@ -3,9 +3,9 @@ import { UsageError } from '../errors.js';
 import { printable, quoted } from '../text.js';
 import { resolveJoin } from './join.js';
 import { CONTROL_TOTALS_TABLE, currentViewName, ledgerName, RECONCILIATIONS_TABLE } from './names.js';
-import type { Rules, Stream } from './rules.js';
+import type { Refuse, Rules, Stream } from './rules.js';
 import { rulesSchema, streamSchema } from './schema.js';
-import { resolveStream, type Refuse } from './stream.js';
+import { resolveStream } from './stream.js';
 
 const refuseUnder =
   (prefix: string): Refuse =>

@@ -1,3 +1,12 @@
+import type { UsageError } from '../errors.js';
+import type { Decoding } from './decoding.js';
+
+/** Makes the error for a wrong option. */
+export type Refuse = (option: string, problem: string) => UsageError;
+
+/** What `timeFormat` may name in place of a pattern: the unit of a count since the epoch. */
+export const TIME_UNITS = ['seconds', 'millis', 'micros', 'nanos', 'days'] as const;
+
 export const COLUMN_TYPES = ['string', 'integer', 'numeric', 'float', 'boolean', 'timestamp', 'date', 'json'] as const;
 export type ColumnType = (typeof COLUMN_TYPES)[number];
 
@@ -6,6 +15,10 @@ export interface Column {
   /** The field that the value comes from. */
   from: string;
   type: ColumnType;
+  /** Takes the place of the stream's. */
+  timeFormat?: string;
+  /** Whether a value that does not fit becomes null, and does not reject its record. */
+  lenient?: boolean;
 }
 
 export type Keep = 'first' | 'earliest' | 'latest';
@@ -24,11 +37,21 @@ export interface Stream {
   timeFormat?: string;
   /** Infinity for `forever`. */
   windowMs: number;
+  /** Whether the rules give `window`, which changes the default of `remember`. */
+  hasWindow: boolean;
   late: 'check' | 'drop';
   keep: Keep;
   /** Unset under `first`, and where the publish time decides. */
   orderBy?: string;
   perMs?: number;
+  /** A record is a delete if each of these fields has one of its values. */
+  deleteWhen?: Record<string, (string | number | boolean)[]>;
+  maxFutureMs?: number;
+  /** How long claims last. Infinity for `forever`. */
+  rememberMs: number;
+  /** How long rows and ledger entries last, where that is limited. */
+  retention: { tableMs?: number; droppedMs?: number };
+  decoding: Decoding;
   columns: Column[];
   totals: { sum: string[]; by: string[] };
   /** Shares of received records, from 0 to 1, above which reconciliation fails. It has its own defaults. */

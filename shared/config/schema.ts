@@ -1,31 +1,9 @@
 import { IANAZone } from 'luxon';
 import * as z from 'zod/mini';
-import { parseDuration } from './duration.js';
-import { COLUMN_TYPES } from './rules.js';
-
-const text = (error: string, test: (value: string) => boolean = (value) => value.trim() !== '') =>
-  z.string({ error }).check(z.refine(test, { error }));
-
-const oneOf = <const T extends readonly [string, ...string[]]>(values: T) =>
-  z.enum(values, { error: `must be one of: ${values.join(', ')}` });
-
-const options = <T extends z.core.$ZodLooseShape>(shape: T) =>
-  z.strictObject(shape, {
-    error: (issue) =>
-      issue.code === 'unrecognized_keys'
-        ? `has no option ${issue.keys.map((key) => JSON.stringify(key)).join(' or ')}; its options are ${Object.keys(shape).join(', ')}`
-        : `must be a mapping with the options ${Object.keys(shape).join(', ')}`,
-  });
-
-const field = text('must be a field, such as id, order.id or "@attributes.eventId"');
-
-const fields = z.pipe(
-  z.transform((value) => (typeof value === 'string' ? [value] : value)),
-  z.array(field, { error: 'must be a list of fields, such as [id, order.line]' }),
-);
-
-const isDuration = (value: string) => parseDuration(value) !== undefined;
-const DURATION = 'must be a duration such as 90s, 10m, 1h or 7d';
+import { decodingShape } from './decoding.js';
+import { lifetimesShape } from './lifetimes.js';
+import { duration, durationOrForever, field, fields, oneOf, options, text } from './option-types.js';
+import { COLUMN_TYPES, TIME_UNITS } from './rules.js';
 
 const topic = text(
   'must be a topic id (3 to 255 letters, digits or -_.~+, starting with a letter) or projects/PROJECT/topics/ID',
@@ -35,9 +13,27 @@ const topic = text(
 const SHARE = { error: 'must be a share from 0 to 1, such as 0.01' };
 const share = z.number(SHARE).check(z.gte(0, SHARE), z.lte(1, SHARE));
 
+const timeFormat = text(
+  `must be a pattern with a year, such as "dd/MM/yyyy HH:mm", or one of: ${TIME_UNITS.join(', ')}`,
+  (value) => /yy|%[YyF]/i.test(value) || TIME_UNITS.some((unit) => unit === value),
+);
+
+const DELETE_WHEN = { error: 'must map a field to a value or a list of values, such as { op: d }' };
+const deleteValue = z.union([z.string(), z.number(), z.boolean()], DELETE_WHEN);
+const deleteValues = z.pipe(
+  z.transform((value): unknown => (Array.isArray(value) ? value : [value])),
+  z.array(deleteValue).check(z.minLength(1, DELETE_WHEN)),
+);
+const deleteWhen = z.record(z.string(), deleteValues, DELETE_WHEN);
+
 const column = z.pipe(
   z.transform((value) => (typeof value === 'object' && value !== null ? value : { type: value })),
-  options({ type: oneOf(COLUMN_TYPES), from: z.optional(field) }),
+  options({
+    type: oneOf(COLUMN_TYPES),
+    from: z.optional(field),
+    timeFormat: z.optional(timeFormat),
+    lenient: z.optional(z.boolean({ error: 'must be true or false' })),
+  }),
 );
 
 export const streamSchema = z.partial(
@@ -48,12 +44,16 @@ export const streamSchema = z.partial(
     nullKeys: oneOf(['reject', 'allow']),
     time: field,
     timezone: text('must be a time zone such as Europe/Berlin or UTC', (value) => IANAZone.isValidZone(value)),
-    timeFormat: text('must be a pattern with a year, such as "dd/MM/yyyy HH:mm"', (value) => /yy|%[YyF]/i.test(value)),
-    window: text(`${DURATION}, or forever`, (value) => value === 'forever' || isDuration(value)),
+    timeFormat,
+    window: durationOrForever,
     late: oneOf(['check', 'drop']),
     keep: oneOf(['first', 'earliest', 'latest']),
     orderBy: field,
-    per: text(DURATION, isDuration),
+    per: duration,
+    deleteWhen,
+    maxFuture: duration,
+    ...lifetimesShape,
+    ...decodingShape,
     columns: z.record(z.string(), column, { error: 'must map column names to types, such as { amount: numeric }' }),
     totals: z.partial(options({ sum: fields, by: fields })),
     thresholds: z.partial(options({ rejected: share, late: share, conflict: share })),

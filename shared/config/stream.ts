@@ -1,14 +1,13 @@
 import { UsageError } from '../errors.js';
 import { quoted } from '../text.js';
+import { decodingOptions, resolveDecoding } from './decoding.js';
+import { defaultRememberMs, lifetimeOptions, resolveLifetimes } from './lifetimes.js';
 import { formatDuration, parseDuration } from './duration.js';
-import { ATTRIBUTE_PREFIX, isAttribute, type Column, type Stream } from './rules.js';
+import { ATTRIBUTE_PREFIX, isAttribute, type Column, type Refuse, type Stream } from './rules.js';
 import type { StreamOptions } from './schema.js';
 
 const DEFAULT_WINDOW = '24h';
 const SUMMABLE = ['integer', 'numeric', 'float'];
-
-/** Makes the error for a wrong option. */
-export type Refuse = (option: string, problem: string) => UsageError;
 
 const sorted = (fields: string[] = []) => [...new Set(fields)].sort();
 
@@ -18,6 +17,9 @@ export function resolveStream(name: string, options: StreamOptions, refuse: Refu
   const keep = options.keep ?? 'first';
   const columns = resolveColumns(options.columns ?? {}, refuse);
   const columnNames = (names: string[] = []) => [...new Set(names.map(columnName))];
+  const windowMs = parseDuration(options.window ?? DEFAULT_WINDOW) ?? Infinity;
+  const hasWindow = options.window !== undefined;
+  const perMs = options.per === undefined ? undefined : parseDuration(options.per);
   const stream: Stream = {
     name,
     key,
@@ -27,11 +29,16 @@ export function resolveStream(name: string, options: StreamOptions, refuse: Refu
     time: options.time,
     timezone: options.timezone ?? 'UTC',
     timeFormat: options.timeFormat,
-    windowMs: parseDuration(options.window ?? DEFAULT_WINDOW) ?? Infinity,
+    windowMs,
+    hasWindow,
     late: options.late ?? 'check',
     keep,
     orderBy: keep === 'first' ? undefined : (options.orderBy ?? options.time),
-    perMs: options.per === undefined ? undefined : parseDuration(options.per),
+    perMs,
+    deleteWhen: options.deleteWhen,
+    maxFutureMs: options.maxFuture === undefined ? undefined : parseDuration(options.maxFuture),
+    ...resolveLifetimes(options, defaultRememberMs({ keep, windowMs, hasWindow, perMs }), refuse),
+    decoding: resolveDecoding(options),
     columns,
     totals: { sum: columnNames(options.totals?.sum), by: columnNames(options.totals?.by) },
     thresholds: options.thresholds ?? {},
@@ -56,12 +63,16 @@ export function optionsOf(stream: Stream): StreamOptions {
     time: stream.time,
     timezone: stream.timezone,
     timeFormat: stream.timeFormat,
-    window: formatDuration(stream.windowMs),
+    window: stream.hasWindow ? formatDuration(stream.windowMs) : undefined,
     late: stream.late,
     keep: stream.keep,
     orderBy: stream.orderBy,
     per: stream.perMs === undefined ? undefined : formatDuration(stream.perMs),
-    columns: Object.fromEntries(stream.columns.map(({ name, from, type }) => [name, { type, from }])),
+    deleteWhen: stream.deleteWhen,
+    maxFuture: stream.maxFutureMs === undefined ? undefined : formatDuration(stream.maxFutureMs),
+    ...lifetimeOptions(stream, defaultRememberMs(stream)),
+    ...decodingOptions(stream.decoding),
+    columns: Object.fromEntries(stream.columns.map(({ name, ...column }) => [name, column])),
     totals: stream.totals,
     thresholds: stream.thresholds,
     topic: stream.topic,
@@ -76,7 +87,7 @@ export function columnName(field: string): string {
 
 function resolveColumns(options: NonNullable<StreamOptions['columns']>, refuse: Refuse): Column[] {
   const taken = new Set<string>();
-  return Object.entries(options).map(([field, { type, from = field }]) => {
+  return Object.entries(options).map(([field, { type, from = field, timeFormat, lenient }]) => {
     const name = columnName(field);
     if (!/^[A-Za-z]\w{0,199}$/.test(name)) {
       throw refuse(
@@ -88,7 +99,7 @@ function resolveColumns(options: NonNullable<StreamOptions['columns']>, refuse: 
       throw refuse(`columns.${field}`, `makes a second column named ${name} (case does not tell columns apart)`);
     }
     taken.add(name.toLowerCase());
-    return { name, from, type };
+    return { name, type, from, timeFormat, lenient };
   });
 }
 

@@ -1,7 +1,7 @@
 import type { Stream } from '../config/rules.js';
 import { Outage } from '../errors.js';
 import { DELIVERY_ATTRIBUTE } from '../records/delivery.js';
-import type { Arrival } from '../records/event.js';
+import type { Arrival } from '../records/arrival.js';
 import { MAX_ATTRIBUTES, type OutgoingMessage } from '../records/message.js';
 import type { Micros } from '../records/time.js';
 import { ledgerRow, type Drop } from '../tables/rows.js';

@@ -7,17 +7,15 @@ import { optionsOf } from '../config/stream.js';
 import { Outage, UsageError } from '../errors.js';
 import { printable } from '../text.js';
 import { FORMAT_VERSION, type RulesStore } from './stores.js';
-import { CLAIM_GRACE_MS } from './timing.js';
+import { nextClaimHistory, provenForMs, type ClaimHistory } from './proof-period.js';
 
-interface Remembered {
+interface Remembered extends ClaimHistory {
   format: number;
   rules: StreamOptions;
   /** Every column there has been, by its name in lower case: a table keeps those that the rules drop. */
   columnTypes: Record<string, ColumnType>;
   /** The last `timeFormat` that was set. */
   timeFormat?: string;
-  /** After `window` grows, claims made under the old one are still about. `untilMs` is null for ever. */
-  narrowWindow?: { ms: number; untilMs: number | null };
 }
 
 const MAX_ATTEMPTS = 10;
@@ -45,14 +43,10 @@ export async function guardRules(stream: Stream, store: RulesStore, nowMs: numbe
     const next = remember(stream, stored && parseRemembered(stream.name, stored.text), nowMs);
     const text = JSON.stringify(next);
     if (text === stored?.text || (await store.write(stream.name, text, stored?.version))) {
-      return (atMs) => Math.min(stream.windowMs, narrowWindowAt(next, atMs)?.ms ?? Infinity);
+      return (atMs) => provenForMs(stream, next, atMs);
     }
   }
   throw new Outage(`the remembered rules of ${stream.name} keep changing`);
-}
-
-function narrowWindowAt({ narrowWindow }: Remembered, nowMs: number): Remembered['narrowWindow'] {
-  return narrowWindow && nowMs < (narrowWindow.untilMs ?? Infinity) ? narrowWindow : undefined;
 }
 
 function remember(stream: Stream, before: Remembered | undefined, nowMs: number): Remembered {
@@ -63,7 +57,7 @@ function remember(stream: Stream, before: Remembered | undefined, nowMs: number)
     columnTypes: { ...before?.columnTypes, ...columnTypes },
     timeFormat: stream.timeFormat ?? before?.timeFormat,
   };
-  if (!before) return next;
+  if (!before) return { ...next, ...nextClaimHistory(stream, undefined, nowMs) };
   const old = parseStream(stream.name, before.rules);
   refuseOtherKeys(
     { ...old, timeFormat: before.timeFormat ?? next.timeFormat },
@@ -71,15 +65,7 @@ function remember(stream: Stream, before: Remembered | undefined, nowMs: number)
   );
   refuseOtherTypes(stream, before);
 
-  next.narrowWindow = narrowWindowAt(before, nowMs);
-  if (stream.windowMs > old.windowMs) {
-    const untilMs = Math.max(nowMs + stream.windowMs + CLAIM_GRACE_MS, next.narrowWindow?.untilMs ?? 0);
-    next.narrowWindow = {
-      ms: Math.min(old.windowMs, next.narrowWindow?.ms ?? Infinity),
-      untilMs: untilMs === Infinity ? null : untilMs,
-    };
-  }
-  return next;
+  return { ...next, ...nextClaimHistory(stream, { stream: old, history: before }, nowMs) };
 }
 
 /** The options that keys and ranks are made from, as a message shows them. */

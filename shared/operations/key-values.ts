@@ -1,7 +1,7 @@
 // From the values that a person knows to the hashes that the tables hold.
 import { ATTRIBUTE_PREFIX, isAttribute, type Stream } from '../config/rules.js';
 import { UsageError } from '../errors.js';
-import type { Attributes } from '../records/event.js';
+import type { Attributes } from '../records/arrival.js';
 import { parseRecord, Unreadable, type JsonObject } from '../records/json.js';
 import { keyMaker } from '../records/keys.js';
 import { timeReader } from '../records/reader.js';
@@ -64,7 +64,7 @@ function orders(values: string[]): string[][] {
 }
 
 function keyOf(stream: Stream, record: JsonObject, attributes: Attributes, at?: Micros): string | Unreadable {
-  const read = stream.time === undefined ? undefined : timeReader(stream.time, stream)(record, attributes);
+  const read = stream.time === undefined ? undefined : timeReader(stream.time, stream)(record, { attributes });
   const isInKey = (field: string) =>
     stream.key.length > 0 ? stream.key.includes(field) : !stream.ignore.includes(field);
   if (read instanceof Unreadable && isInKey(stream.time as string)) return read;
@@ -72,5 +72,5 @@ function keyOf(stream: Stream, record: JsonObject, attributes: Attributes, at?: 
   if (eventTime === undefined && stream.perMs !== undefined) {
     return new Unreadable(`${stream.name} keeps a row per period: name a time in the period with --at`);
   }
-  return keyMaker(stream)(record, attributes, eventTime ?? 0n);
+  return keyMaker(stream)(record, { attributes }, eventTime ?? 0n);
 }

@@ -5,7 +5,7 @@ import { dropByRules } from '../dedupe/pipeline.js';
 import { daysAround, mergeSpans } from '../dedupe/spans.js';
 import type { Topic } from '../dedupe/stores.js';
 import { DELIVERY_ATTRIBUTE } from '../records/delivery.js';
-import type { Attributes } from '../records/event.js';
+import type { Attributes } from '../records/arrival.js';
 import { MAX_ATTRIBUTES } from '../records/message.js';
 import { readerFor } from '../records/reader.js';
 import type { Micros } from '../records/time.js';

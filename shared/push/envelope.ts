@@ -1,4 +1,4 @@
-import type { Attributes } from '../records/event.js';
+import type { Attributes } from '../records/arrival.js';
 import type { Message } from '../records/message.js';
 import { parseCalendarTime } from '../records/time.js';
 

@@ -1,25 +1,11 @@
+import type { Arrival } from './arrival.js';
 import type { Micros } from './time.js';
-
-export type Attributes = Readonly<Record<string, string>>;
 
 /**
  * A column's value. By type: string and json are strings, integer is a bigint, numeric is a plain decimal string,
  * float is a number, timestamp is `Micros`, date is `YYYY-MM-DD`, and bytes is a Uint8Array.
  */
 export type Cell = string | bigint | number | boolean | Uint8Array | null;
-
-/** One record as it reached us, before it is read. */
-export interface Arrival {
-  /** The record's text; its bytes only where they are not UTF-8. */
-  payload: string | Uint8Array;
-  attributes: Attributes;
-  /** When it was first published. */
-  publishedAt: Micros;
-  /** See `deliveryOf`. */
-  delivery: string;
-  /** Why it cannot be read, where splitting its message or file has shown that already. */
-  problem?: string;
-}
 
 /** What a copy competes with for its key. Claims and rows record their winner's. */
 export interface Standing {

@@ -1,9 +1,9 @@
 import { ATTRIBUTE_PREFIX, isAttribute } from '../config/rules.js';
-import type { Attributes } from './event.js';
+import type { Origin } from './arrival.js';
 import { isScalar, type Json, type JsonObject } from './json.js';
 
 /** Gives undefined for a field that is missing. */
-export type FieldReader = (record: JsonObject, attributes: Attributes) => Json | undefined;
+export type FieldReader = (record: JsonObject, origin: Origin) => Json | undefined;
 
 // Own properties only: every object inherits a `constructor`.
 const own = (holder: object, name: string) => (Object.hasOwn(holder, name) ? (holder as JsonObject)[name] : undefined);
@@ -12,7 +12,7 @@ const own = (holder: object, name: string) => (Object.hasOwn(holder, name) ? (ho
 export function fieldReader(field: string): FieldReader {
   if (isAttribute(field)) {
     const name = field.slice(ATTRIBUTE_PREFIX.length);
-    return (_, attributes) => own(attributes, name);
+    return (_, origin) => own(origin.attributes, name);
   }
   const steps = field.split('.');
   if (steps.length === 1) return (record) => own(record, field);

@@ -2,7 +2,7 @@
 import { hash } from 'node:crypto';
 import { isAttribute, type Stream } from '../config/rules.js';
 import { quoted } from '../text.js';
-import type { Attributes } from './event.js';
+import type { Origin } from './arrival.js';
 import { fieldReader } from './fields.js';
 import { isScalar, textOf, Unreadable, type Json, type JsonObject } from './json.js';
 import { floorDivide, microsOf, type Micros } from './time.js';
@@ -64,13 +64,13 @@ function digest(encoded: string): string {
 
 const all = (fields: string[], treatment: Treatment) => fields.map((field): [string, Treatment] => [field, treatment]);
 
-export type KeyMaker = (record: JsonObject, attributes: Attributes, eventTime: Micros) => string | Unreadable;
+export type KeyMaker = (record: JsonObject, origin: Origin, eventTime: Micros) => string | Unreadable;
 
 export function keyMaker(stream: Stream): KeyMaker {
   const encodeKey = stream.key.length > 0 ? fieldsEncoder(stream) : recordEncoder(stream);
   const per = stream.perMs === undefined ? undefined : microsOf(stream.perMs);
-  return (record, attributes, eventTime) => {
-    const encoded = encodeKey(record, attributes, eventTime);
+  return (record, origin, eventTime) => {
+    const encoded = encodeKey(record, origin, eventTime);
     if (encoded instanceof Unreadable) return encoded;
     return digest(per === undefined ? encoded : `${encoded}/${floorDivide(eventTime, per)}`);
   };
@@ -90,10 +90,10 @@ function fieldsEncoder({ key, normalize, time, nullKeys }: Stream): KeyMaker {
     const how: Treatment | undefined = field === time ? 'instant' : normalized ? 'normalize' : undefined;
     return { field, read: fieldReader(field), how };
   });
-  return (record, attributes, eventTime) => {
+  return (record, origin, eventTime) => {
     let encoded = '';
     for (const { field, read, how } of parts) {
-      const value = read(record, attributes);
+      const value = read(record, origin);
       const lack = nullKeys === 'reject' && lackOf(value);
       if (lack) return new Unreadable(`the key field ${quoted(field)} is ${lack}`);
       encoded += encode(value, eventTime, how);

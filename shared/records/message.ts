@@ -1,5 +1,6 @@
 import { KEY_ATTRIBUTE } from './delivery.js';
-import type { Attributes, Event } from './event.js';
+import type { Attributes } from './arrival.js';
+import type { Event } from './event.js';
 import type { Micros } from './time.js';
 
 export interface OutgoingMessage {

@@ -1,7 +1,8 @@
 import { isAttribute, type Stream } from '../config/rules.js';
 import { quoted } from '../text.js';
 import { cellOf, EXPECTED } from './cells.js';
-import type { Arrival, Attributes, Cell, Event, Rejection } from './event.js';
+import type { Arrival, Origin } from './arrival.js';
+import type { Cell, Event, Rejection } from './event.js';
 import { fieldReader } from './fields.js';
 import { isScalar, parseRecord, stringify, textOf, Unreadable, type Json, type JsonObject } from './json.js';
 import { fingerprintMaker, keyMaker, lackOf } from './keys.js';
@@ -45,24 +46,24 @@ export function readerFor(stream: Stream): RecordReader {
   const needsNoData = stream.key.length > 0 && stream.key.every(isAttribute);
 
   return (arrival) => {
-    const { payload, attributes, problem } = arrival;
+    const { payload, problem } = arrival;
     if (problem !== undefined || typeof payload !== 'string') {
       return { arrival, cause: problem ?? 'the record is not valid UTF-8', cells: NO_CELLS };
     }
     const record = needsNoData && payload === '' ? {} : parseRecord(payload);
     if (record instanceof Unreadable) return { arrival, cause: record.cause, cells: NO_CELLS };
 
-    const { cells, misfit } = cellsOf(record, attributes);
-    const eventTime = timeOf ? timeOf(record, attributes) : arrival.publishedAt;
+    const { cells, misfit } = cellsOf(record, arrival);
+    const eventTime = timeOf ? timeOf(record, arrival) : arrival.publishedAt;
     if (eventTime instanceof Unreadable) {
       // The key lets `explain` find the record, where it does not rest on the time.
       const timeless = stream.perMs === undefined && stream.key.length > 0 && !stream.key.includes(stream.time ?? '');
-      const key = timeless ? keyOf(record, attributes, 0n) : undefined;
+      const key = timeless ? keyOf(record, arrival, 0n) : undefined;
       return { arrival, cause: eventTime.cause, key: typeof key === 'string' ? key : undefined, cells };
     }
-    const key = keyOf(record, attributes, eventTime);
+    const key = keyOf(record, arrival, eventTime);
     if (key instanceof Unreadable) return { arrival, cause: key.cause, eventTime, cells };
-    const order = orderIn?.(record, attributes, eventTime);
+    const order = orderIn?.(record, arrival, eventTime);
     if (order instanceof Unreadable) return { arrival, cause: order.cause, key, eventTime, cells };
     if (misfit !== undefined) return { arrival, cause: misfit, key, eventTime, cells };
 
@@ -81,8 +82,8 @@ const shown = (value: Json) => quoted(isScalar(value) ? textOf(value) : stringif
 export function timeReader(field: string, rules: TimeRules, role = 'time') {
   const read = fieldReader(field);
   const expected = rules.timeFormat === undefined ? 'a time' : `a time in the format ${rules.timeFormat}`;
-  return (record: JsonObject, attributes: Attributes): Micros | Unreadable => {
-    const value = read(record, attributes);
+  return (record: JsonObject, origin: Origin): Micros | Unreadable => {
+    const value = read(record, origin);
     const time = isScalar(value) ? parseTime(textOf(value), rules) : undefined;
     if (time !== undefined) return time;
     const problem = lackOf(value) ?? `not ${expected}: ${shown(value as Json)}`;
@@ -90,17 +91,17 @@ export function timeReader(field: string, rules: TimeRules, role = 'time') {
   };
 }
 
-type OrderReader = (record: JsonObject, attributes: Attributes, eventTime: Micros) => string | Unreadable;
+type OrderReader = (record: JsonObject, origin: Origin, eventTime: Micros) => string | Unreadable;
 
 function orderReader(stream: Stream): OrderReader | undefined {
   const { keep, orderBy, time } = stream;
   if (keep === 'first') return undefined;
   // The delivery, which follows the order in a rank, starts with the publish time.
   if (orderBy === undefined) return () => '';
-  if (orderBy === time) return (_record, _attributes, eventTime) => orderOfTime(eventTime);
+  if (orderBy === time) return (_record, _origin, eventTime) => orderOfTime(eventTime);
   const read = fieldReader(orderBy);
-  return (record, attributes) => {
-    const value = read(record, attributes);
+  return (record, origin) => {
+    const value = read(record, origin);
     const lack = lackOf(value);
     const text = isScalar(value) ? textOf(value) : stringify(value ?? null);
     if (!lack && text.length <= MAX_ORDER_LENGTH) return orderOf(text, stream);
@@ -108,17 +109,17 @@ function orderReader(stream: Stream): OrderReader | undefined {
   };
 }
 
-type CellsReader = (record: JsonObject, attributes: Attributes) => { cells: readonly Cell[]; misfit?: string };
+type CellsReader = (record: JsonObject, origin: Origin) => { cells: readonly Cell[]; misfit?: string };
 
 /** A value that does not fit leaves its cell null, so that the ledger still gets the others. */
 function cellsReader(stream: Stream): CellsReader {
   const none = { cells: NO_CELLS };
   if (stream.columns.length === 0) return () => none;
   const columns = stream.columns.map((column) => ({ ...column, read: fieldReader(column.from) }));
-  return (record, attributes) => {
+  return (record, origin) => {
     let misfit: string | undefined;
     const cells = columns.map(({ name, type, read }) => {
-      const value = read(record, attributes);
+      const value = read(record, origin);
       const cell = cellOf(value, type, stream);
       if (cell !== undefined) return cell;
       misfit ??= `the ${type} column ${name} needs ${EXPECTED[type]}: ${shown(value as Json)}`;

@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { DELIVERY_ATTRIBUTE, deliveryOf, messageDelivery } from './delivery.js';
-import type { Arrival } from './event.js';
+import type { Arrival } from './arrival.js';
 import { ArraySplitter, isSpace } from './json-array.js';
 import type { Message } from './message.js';
 import { parseCalendarTime } from './time.js';

@@ -1,5 +1,6 @@
 import type { Stream } from '../config/rules.js';
-import { isRejection, type Attributes, type Cell, type Event, type Reason, type Rejection } from '../records/event.js';
+import type { Attributes } from '../records/arrival.js';
+import { isRejection, type Cell, type Event, type Reason, type Rejection } from '../records/event.js';
 import type { Standing } from '../records/event.js';
 import type { Micros } from '../records/time.js';
 

@@ -3,15 +3,13 @@ import { MAX_RECORD_BYTES } from '../../../shared/records/json.js';
 import { quoted } from '../../../shared/text.js';
 import { layoutOf, SAMPLE_LINES, type Layout } from './layout.js';
 import { isBlank, isEmptyRow, RowSplitter, type Row } from './rows.js';
-import { bytesOf, decodedBlocks, type TextBlock } from './text.js';
+import { recordsOfRows } from './records.js';
+import { decodedBlocks, type TextBlock } from './text.js';
 import { NOT_UTF8, type Text } from '../encoding.js';
 import { columnNames } from '../fields.js';
 import { newlineOf, type Newline } from '../lines.js';
 import type { Reading } from '../reading.js';
 import type { FileRecord, Source } from '../record.js';
-import { respelled } from '../spelling/respell.js';
-import { DateSpeller } from '../spelling/respell-dates.js';
-import { NumberSpeller } from '../spelling/respell-numbers.js';
 
 export async function* readCsv(reading: Reading, text: Text, tabs: boolean): AsyncGenerator<FileRecord[]> {
   const { path, name, options } = reading;
@@ -37,15 +35,14 @@ export async function* readCsv(reading: Reading, text: Text, tabs: boolean): Asy
   const source: Source = { path, format: 'csv', columns: columns.slice(0, namedWidth(header)), csv };
   await reading.announce(source);
 
-  const recordOf = recordMaker(source, columns, header);
-  const rows = rowsBelow(layout, sample, blocks);
-  const places = columns.map((name, at) => ({ name, at }));
-  const spellers = [new DateSpeller(reading, places), new NumberSpeller(reading, places, dialect.delimiter)];
   let last: Row | undefined;
-  for await (const some of respelled(reading, spellers, rows)) {
-    last = some.at(-1) ?? last;
-    yield some.map(recordOf);
-  }
+  const rows = async function* () {
+    for await (const some of rowsBelow(layout, sample, blocks)) {
+      last = some.at(-1) ?? last;
+      yield some;
+    }
+  };
+  yield* recordsOfRows(reading, { source, columns, named: namedWidth(header), delimiter: dialect.delimiter }, rows());
   if (last && /^\s*(grand )?totals?:?\s*$/i.test(last.cells.find((cell) => !isBlank(cell)) ?? '')) {
     options.note(`${name}: line ${last.line} looks like a row of totals, and was read as a record.`);
   }
@@ -102,23 +99,4 @@ async function* rowsBelow(layout: Layout, sample: TextBlock[], blocks: AsyncIter
     }
   }
   yield checked(splitter.push('', true));
-}
-
-/** A quote, a backslash or a control character. */
-const NEEDS_ESCAPE = /[^ !#-[\]-\uffff]/;
-
-function recordMaker(source: Source, columns: string[], header: Row): (row: Row) => FileRecord {
-  const labels = columns.map((name) => `${JSON.stringify(name)}:`);
-  const named = namedWidth(header);
-  return ({ line, text, cells, problem }) => {
-    if (problem !== undefined) return { source, line, payload: text.isWellFormed() ? text : bytesOf(text), problem };
-    const plain = !NEEDS_ESCAPE.test(text);
-    let payload = '';
-    for (let at = 0; at < labels.length; at++) {
-      const cell = cells[at];
-      if (!cell && at >= named) continue;
-      payload += `${at === 0 ? '{' : ','}${labels[at]}${!cell ? 'null' : plain ? `"${cell}"` : JSON.stringify(cell)}`;
-    }
-    return { source, line, payload: `${payload}}`, written: text };
-  };
 }

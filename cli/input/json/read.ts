@@ -1,5 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { UsageError } from '../../../shared/errors.js';
+import { NO_ORIGIN } from '../../../shared/records/arrival.js';
 import { fieldReader } from '../../../shared/records/fields.js';
 import { MAX_RECORD_BYTES, parseRecord, Unreadable } from '../../../shared/records/json.js';
 import { quoted } from '../../../shared/text.js';
@@ -82,7 +83,7 @@ async function nestedArray({ name, options }: Reading, bytes: Bytes): Promise<Sh
 function hasFields(object: Buffer, fields: string[]): boolean {
   const record = parseRecord(object.toString());
   if (record instanceof Unreadable || fields.length === 0) return false;
-  return fields.every((field) => fieldReader(field)(record, {}) !== undefined);
+  return fields.every((field) => fieldReader(field)(record, NO_ORIGIN) !== undefined);
 }
 
 const listed = (paths: Iterable<string>) => [...paths].map((path) => quoted(path)).join(', ');

@@ -1,3 +1,4 @@
+import { NO_ORIGIN } from '../../../shared/records/arrival.js';
 import { fieldReader } from '../../../shared/records/fields.js';
 import { isObject, parseRecord, stringify, Unreadable, type JsonObject } from '../../../shared/records/json.js';
 import type { Row } from '../csv/rows.js';
@@ -48,7 +49,9 @@ export async function* withStandardDates(reading: Reading, chunks: AsyncIterable
 function timesIn(json: string, fields: string[]): string[] {
   const record = parseRecord(json);
   if (record instanceof Unreadable) return [];
-  return fields.map((field) => fieldReader(field)(record, {})).map((value) => (typeof value === 'string' ? value : ''));
+  return fields
+    .map((field) => fieldReader(field)(record, NO_ORIGIN))
+    .map((value) => (typeof value === 'string' ? value : ''));
 }
 
 function recordOf(source: Source, { line, text, problem, binary, before, cells }: TimesRow, fields: string[]) {
@@ -58,7 +61,7 @@ function recordOf(source: Source, { line, text, problem, binary, before, cells }
   for (const [at, field] of fields.entries()) {
     if (cells[at] === before[at]) continue;
     const dot = Object.hasOwn(object, field) ? -1 : field.lastIndexOf('.');
-    const holder = dot < 0 ? object : fieldReader(field.slice(0, dot))(object, {});
+    const holder = dot < 0 ? object : fieldReader(field.slice(0, dot))(object, NO_ORIGIN);
     if (isObject(holder)) holder[field.slice(dot + 1)] = cells[at] as string;
   }
   return { ...record, payload: stringify(object), written: text };

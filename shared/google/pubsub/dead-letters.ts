@@ -2,7 +2,7 @@ import { status } from '@grpc/grpc-js';
 import { deadLetterName } from '../../config/names.js';
 import { Outage } from '../../errors.js';
 import type { DeadLetters } from '../../operations/dead-letters.js';
-import type { Attributes } from '../../records/event.js';
+import type { Attributes } from '../../records/arrival.js';
 import { chunksOf } from '../chunks.js';
 import type { Clients } from '../clients.js';
 import { Deadline } from '../deadline.js';
