@@ -1,12 +1,6 @@
-import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { homeOf, isInstalled as isToolInstalled } from '../tools/catalog.mjs';
 
-export const [PACKAGE, VERSION] = ['@fivetrandevelopers/zetasql', '1.13.0'];
+export const LIBRARY = join(homeOf('zetasql'), 'node_modules/@fivetrandevelopers/zetasql/lib');
 
-export const HOME = fileURLToPath(new URL('../../.cache/zetasql', import.meta.url));
-export const LIBRARY = join(HOME, 'node_modules', PACKAGE, 'lib');
-/** Written last. */
-export const STAMP = join(HOME, `installed-${VERSION}`);
-
-export const isInstalled = () => existsSync(STAMP);
+export const isInstalled = () => isToolInstalled('zetasql');

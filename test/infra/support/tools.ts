@@ -1,23 +1,20 @@
-import { existsSync, realpathSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { delimiter, join } from 'node:path';
-import { ROOT } from '../../support/cli.js';
+import { join } from 'node:path';
 import { reportMissing } from '../../support/missing.js';
+import { homeOf, isInstalled } from '../../tools/catalog.mjs';
+import { findSdk, onPath } from '../../tools/path.mjs';
 
-export const TOOLS = join(ROOT, '.cache/infra-tools');
+export { onPath };
+
+export const TOOLS = homeOf('infra-tools');
 export const NODE_24 = join(TOOLS, 'node_modules/node/bin/node');
 export const requireTool = createRequire(join(TOOLS, 'package.json'));
 
-export const onPath = (name) =>
-  process.env.PATH.split(delimiter)
-    .map((folder) => join(folder, name))
-    .find((path) => existsSync(path));
-
-/** Only its source is read: no test runs gcloud or bq. */
-export const SDK = process.env.CLOUDSDK_ROOT_DIR || (onPath('gcloud') && join(realpathSync(onPath('gcloud')), '../..'));
+export const SDK = findSdk();
 
 const NEEDS = {
-  tools: [existsSync(join(TOOLS, 'installed')), 'run node test/infra/install-tools.mjs'],
+  tools: [isInstalled('infra-tools'), 'run npm test, which installs them'],
   terraform: [onPath('terraform'), 'put Terraform 1.5 or later on PATH'],
   shellcheck: [onPath('shellcheck'), 'install shellcheck'],
   jq: [onPath('jq'), 'install jq'],

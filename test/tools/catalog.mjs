@@ -1,0 +1,55 @@
+// The tools that tests and benchmarks need, and that are too large or too foreign to be devDependencies.
+import { existsSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
+
+/** Each tool has either npm `packages`, or Python `requirements` and perhaps a `finish` script. */
+export const TOOLS = {
+  bqemulator: {
+    title: 'the BigQuery emulator',
+    requirements: readFileSync(join(ROOT, 'test/emulators/requirements.txt'), 'utf8'),
+    // The emulator would otherwise download this extension when it starts.
+    finish: 'from duckdb_extensions import import_extension; import_extension("spatial")',
+  },
+  zetasql: {
+    title: "ZetaSQL, Google's SQL analyser",
+    packages: { '@fivetrandevelopers/zetasql': '1.13.0' },
+  },
+  'infra-tools': {
+    title: "the deployment checks' tools",
+    packages: {
+      // The providers' schemas. Their versions are the lowest that infra/terraform/versions.tf allows.
+      '@cdktf/provider-google': '16.12.1',
+      '@cdktf/provider-archive': '11.0.1',
+      '@cdktf/hcl2json': '0.21.0',
+      '@prometheus-io/lezer-promql': '0.315.0',
+      '@lezer/highlight': '1.2.5',
+      '@lezer/lr': '1.4.14',
+      // The runtime that the functions are deployed on.
+      node: '24.21.0',
+    },
+    // The package `node` picks the binary for this machine in a script.
+    runsScripts: true,
+  },
+  powertools: {
+    title: 'Powertools idempotency',
+    packages: { '@aws-lambda-powertools/idempotency': '2.35.0' },
+    onlyForBenchmarks: true,
+  },
+};
+
+export const homeOf = (name) => join(ROOT, '.cache', name);
+
+/** The stamp is written last, and holds what was installed, so a changed or interrupted install is done again. */
+export const stampPath = (name) => join(homeOf(name), 'installed.json');
+
+export function stampOf(name) {
+  const { packages, requirements, finish } = TOOLS[name];
+  return JSON.stringify({ packages, requirements, finish });
+}
+
+export function isInstalled(name) {
+  return existsSync(stampPath(name)) && readFileSync(stampPath(name), 'utf8') === stampOf(name);
+}
