@@ -1,3 +1,5 @@
+import type { Attributes } from '../../shared/records/arrival.js';
+
 export type Format = 'csv' | 'jsonl' | 'json' | 'parquet';
 
 /** One input. The reader and the writers may keep more in it. */
@@ -23,6 +25,8 @@ export interface FileRecord {
    * cells by column, with an empty cell as null. With `problem` set, it is whatever stood in the file, as bytes if they are not text.
    */
   payload: string | Uint8Array;
+  /** What a message of this record must carry for the typed values that only its file could settle. */
+  attributes?: Attributes;
   /** What stood in the file, without its line ending, where that is not `payload`. */
   written?: string;
   /** Why the reader could make no record of it. JSON syntax is not checked here: `parseRecord` does that. */

@@ -59,6 +59,11 @@ export interface Stream {
   /** An existing topic to read, in place of one made for the stream. */
   topic?: string;
   forward?: string;
+  /**
+   * Set by the state, never by the rules, on a stream that was made under format 1. `columns` are those that it had
+   * then, since format 1 let them decide how a file's values are spelled in keys.
+   */
+  format1?: { columns: Column[] };
 }
 
 export interface Join {

@@ -6,7 +6,8 @@ import type { StreamOptions } from '../config/schema.js';
 import { optionsOf } from '../config/stream.js';
 import { Outage, UsageError } from '../errors.js';
 import { printable } from '../text.js';
-import { FORMAT_VERSION, type RulesStore } from './stores.js';
+import { checkFormat, FORMAT_VERSION } from './format-version.js';
+import type { RulesStore } from './stores.js';
 import { nextClaimHistory, provenForMs, type ClaimHistory } from './proof-period.js';
 
 interface Remembered extends ClaimHistory {
@@ -22,37 +23,59 @@ const MAX_ATTEMPTS = 10;
 
 function parseRemembered(name: string, text: string): Remembered {
   const remembered = JSON.parse(text) as Remembered;
-  if (remembered.format === FORMAT_VERSION) return remembered;
-  throw new UsageError(
-    `the state of ${name} has format ${remembered.format}, and this release reads ${FORMAT_VERSION}: upgrade firstseen`,
-  );
+  checkFormat(`the state of ${name}`, remembered.format);
+  return remembered;
 }
 
+function inFormatOf(remembered: Remembered, stream: Stream): Stream {
+  return remembered.format === 1 ? { ...stream, format1: { columns: stream.columns } } : stream;
+}
+
+/** Each stream as its state needs it read. */
 export async function rememberedStreams(store: RulesStore): Promise<Stream[]> {
   const entries = [...(await store.list())].sort(([a], [b]) => (a < b ? -1 : 1));
-  return entries.map(([name, text]) => parseStream(name, parseRemembered(name, text).rules));
+  return entries.map(([name, text]) => {
+    const remembered = parseRemembered(name, text);
+    return inFormatOf(remembered, parseStream(name, remembered.rules));
+  });
 }
 
-/**
- * Checks a stream's rules against those remembered, and remembers them. Returns, as a function of the time, for how
- * long after an event's time the absence of a claim proves its key new.
- */
-export async function guardRules(stream: Stream, store: RulesStore, nowMs: number): Promise<(nowMs: number) => number> {
+export interface AdoptedRules {
+  /** The stream as its state needs it read. Keys and ranks must be made from this one. */
+  stream: Stream;
+  history: ClaimHistory;
+  /** What will follow from a change that is allowed, for the user. */
+  warnings: string[];
+}
+
+/** Checks a stream's rules against those remembered, and remembers them. */
+export async function adoptStream(stream: Stream, store: RulesStore, nowMs: number): Promise<AdoptedRules> {
   for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
     const stored = await store.read(stream.name);
     const next = remember(stream, stored && parseRemembered(stream.name, stored.text), nowMs);
     const text = JSON.stringify(next);
     if (text === stored?.text || (await store.write(stream.name, text, stored?.version))) {
-      return (atMs) => provenForMs(stream, next, atMs);
+      return { stream: inFormatOf(next, stream), history: next, warnings: [] };
     }
   }
   throw new Outage(`the remembered rules of ${stream.name} keep changing`);
 }
 
+/** Checks the rules as `adoptStream` does, and stores nothing. Returns the stream as its state needs it read. */
+export async function checkStream(stream: Stream, store: Pick<RulesStore, 'read'>): Promise<Stream> {
+  const stored = await store.read(stream.name);
+  return stored ? inFormatOf(remember(stream, parseRemembered(stream.name, stored.text), 0), stream) : stream;
+}
+
+export async function guardRules(stream: Stream, store: RulesStore, nowMs: number): Promise<(nowMs: number) => number> {
+  const { history } = await adoptStream(stream, store, nowMs);
+  return (atMs) => provenForMs(stream, history, atMs);
+}
+
 function remember(stream: Stream, before: Remembered | undefined, nowMs: number): Remembered {
   const columnTypes = Object.fromEntries(stream.columns.map(({ name, type }) => [name.toLowerCase(), type]));
   const next: Remembered = {
-    format: FORMAT_VERSION,
+    format: before?.format ?? FORMAT_VERSION,
     rules: optionsOf(stream),
     columnTypes: { ...before?.columnTypes, ...columnTypes },
     timeFormat: stream.timeFormat ?? before?.timeFormat,

@@ -2,7 +2,7 @@ import { existsSync, mkdirSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DuckDBInstance, type DuckDBConnection } from '@duckdb/node-api';
-import { FORMAT_VERSION } from '../dedupe/stores.js';
+import { checkFormat, FORMAT_VERSION } from '../dedupe/format-version.js';
 import { messageOf, UsageError } from '../errors.js';
 import { databasePath } from './folder.js';
 import { Session } from './session.js';
@@ -91,10 +91,7 @@ export class Database {
       });
     }
     const version = Number((await this.main.query({ sql: 'SELECT version FROM _format' }))[0]?.version);
-    if (version === FORMAT_VERSION) return;
-    throw new UsageError(
-      `the state in ${this.dir} has format ${version}, and this release reads ${FORMAT_VERSION}: upgrade firstseen`,
-    );
+    checkFormat(`the state in ${this.dir}`, version);
   }
 }
 

@@ -21,6 +21,8 @@ export interface Event extends Standing {
   readonly arrival: Arrival & { payload: string };
   /** 32 hex digits. */
   readonly key: string;
+  /** Whether it matches `deleteWhen`. */
+  readonly isDelete: boolean;
   /** In the order of the stream's columns. */
   readonly cells: readonly Cell[];
 }

@@ -11,10 +11,17 @@ import { microsOf, parseTime, type Micros, type TimeRules } from './time.js';
 
 export type RecordReader = (arrival: Arrival) => Event | Rejection;
 
+/**
+ * How the cause starts where `run` could not read a record's publish time. Its ledger entry has the time of the run
+ * in its place, so `replay` must leave it: under that time it would outrank newer versions.
+ */
+export const NO_PUBLISH_TIME = 'the --published-at field';
+
 const NO_CELLS: readonly Cell[] = [];
 
 class ReadEvent implements Event {
   readonly delivery: string;
+  readonly isDelete = false;
   #content: JsonObject | string;
 
   constructor(

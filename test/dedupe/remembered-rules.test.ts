@@ -79,6 +79,6 @@ test('after the window grows, the old one decides lookups until a new one has pa
 
 test('rules from a later format are not guessed at', async () => {
   const { guard, texts } = state();
-  texts.set('e', '{"format":2}');
-  await expect(guard({})).rejects.toThrow('has format 2, and this release reads 1');
+  texts.set('e', '{"format":3}');
+  await expect(guard({})).rejects.toThrow('has format 3, and this release reads up to 2');
 });
