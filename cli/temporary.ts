@@ -2,6 +2,8 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { open, type FileHandle } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { fileProblem } from '../shared/disk.js';
+import { UsageError } from '../shared/errors.js';
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 const paths = new Set<string>();
@@ -35,7 +37,19 @@ export function remove(path: string): void {
   for (const signal of SIGNALS) process.off(signal, onSignal);
 }
 
-export const temporaryFolder = (): string => removeAtExit(mkdtempSync(join(tmpdir(), 'firstseen-')));
+/** Explains a failure to write in the temporary folder. */
+export function temporaryProblem(cause: unknown): UsageError {
+  const advice = 'Set TMPDIR to use another folder.';
+  return new UsageError(`cannot put records aside in ${tmpdir()}: ${fileProblem(cause)}. ${advice}`, { cause });
+}
+
+export function temporaryFolder(): string {
+  try {
+    return removeAtExit(mkdtempSync(join(tmpdir(), 'firstseen-')));
+  } catch (error) {
+    throw temporaryProblem(error);
+  }
+}
 
 /** Batches of JSON values, put aside on disk and read back in order. */
 export class SpillFile<Item> {
@@ -43,12 +57,14 @@ export class SpillFile<Item> {
   private disk: { folder: string; file: FileHandle } | undefined;
 
   async put(items: Item[]): Promise<void> {
-    if (!this.disk) {
-      const folder = temporaryFolder();
-      this.disk = { folder, file: await open(join(folder, 'spillFile'), 'w+') };
-    }
     const bytes = Buffer.from(JSON.stringify(items));
-    await this.disk.file.writeFile(bytes);
+    const folder = this.disk?.folder ?? temporaryFolder();
+    try {
+      this.disk ??= { folder, file: await open(join(folder, 'spill'), 'w+') };
+      await this.disk.file.writeFile(bytes);
+    } catch (error) {
+      throw temporaryProblem(error);
+    }
     this.sizes.push(bytes.length);
   }
 
@@ -62,7 +78,7 @@ export class SpillFile<Item> {
     }
   }
 
-  /** Reads, and leaves the spillFile empty. */
+  /** Reads, and leaves the spill file empty. */
   async *take(): AsyncGenerator<Item[]> {
     yield* this.read();
     await this.discard();

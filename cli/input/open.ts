@@ -1,7 +1,8 @@
 import { constants, createReadStream } from 'node:fs';
 import { access, stat } from 'node:fs/promises';
 import { pipeline, Readable } from 'node:stream';
-import { codeOf, messageOf, UsageError } from '../../shared/errors.js';
+import { fileProblem } from '../../shared/disk.js';
+import { UsageError } from '../../shared/errors.js';
 
 export const STANDARD_STREAM = '-';
 const CHUNK_BYTES = 256 * 1024;
@@ -46,15 +47,6 @@ export interface Input {
   zipped: boolean;
   close(): void;
 }
-
-const CAUSES: Record<string, string> = {
-  ENOENT: 'there is no such file or folder',
-  EACCES: 'permission is denied',
-  EISDIR: 'it is a folder',
-  ENOSPC: 'the disk is full',
-};
-
-export const fileProblem = (error: unknown): string => CAUSES[String(codeOf(error))] ?? messageOf(error);
 
 /** Refuses a path that cannot be read. Gives its size, unless it is a pipe. */
 export async function checkInput(path: string): Promise<number | undefined> {

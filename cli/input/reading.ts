@@ -7,6 +7,8 @@ export interface ReadOptions extends ReadFlags {
   fields: Fields;
   /** Where the rules say how times are spelled, the reader leaves them as they are. */
   timeFormat?: string;
+  /** The files and folders that the command writes. They are left out of an input folder or pattern. */
+  outputs?: (string | undefined)[];
   /** Called for each input before its records, and for one that has none. */
   onSource?: (source: Source) => unknown;
   /** Is told the inputs' size, and the bytes and records read. It is wiped when reading ends. */

@@ -69,7 +69,8 @@ export class CsvEncoder implements Encoder {
     if (first?.csv?.delimiter === this.delimiter && sources.every((source) => isAlike(source, first))) {
       [this.model, this.mode] = [first, 'writing'];
       if (first.csv.bom && this.named) await sink.write('\uFEFF');
-      return this.writeLines([first.csv.header]);
+      if (first.csv.header !== undefined) await this.writeLines([first.csv.header]);
+      return;
     }
     if (!direct) return void (this.mode = 'shelving');
     this.mode = 'writing';

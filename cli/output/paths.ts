@@ -1,8 +1,9 @@
 import { constants, fstatSync, type BigIntStats } from 'node:fs';
 import { access, stat } from 'node:fs/promises';
 import { dirname } from 'node:path';
+import { fileProblem } from '../../shared/disk.js';
 import { UsageError } from '../../shared/errors.js';
-import { fileProblem, inputName, STANDARD_STREAM } from '../input/open.js';
+import { inputName, STANDARD_STREAM } from '../input/open.js';
 import { isStandardOutput, openSink, targetOf } from './sink.js';
 
 /** What makes two names one file. Devices have none, as any number of outputs may go to /dev/null. */

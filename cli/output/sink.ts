@@ -2,11 +2,11 @@ import { randomBytes } from 'node:crypto';
 import { constants, fstatSync, fsyncSync } from 'node:fs';
 import { access, open, readlink, realpath, rename, stat } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
-import { syncFolder } from '../../shared/disk.js';
+import { fileProblem, syncFolder } from '../../shared/disk.js';
 import { codeOf, UsageError } from '../../shared/errors.js';
 import { clearProgress } from '../terminal/progress.js';
 import { isGzipName } from '../input/formats.js';
-import { fileProblem, STANDARD_STREAM } from '../input/open.js';
+import { STANDARD_STREAM } from '../input/open.js';
 import { remove, removeAtExit } from '../temporary.js';
 
 /** Where a writer's bytes go. */

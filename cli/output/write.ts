@@ -1,5 +1,6 @@
 import { parseRecord, Unreadable } from '../../shared/records/json.js';
 import type { Encoder, Writing } from './encoder.js';
+import type { WriteFlags } from './flags.js';
 import { formatNamed, type NamedFormat } from '../input/formats.js';
 import { STANDARD_STREAM } from '../input/open.js';
 import { onOneLine, jsonOf } from '../input/json/members.js';
@@ -8,7 +9,7 @@ import { openSink } from './sink.js';
 
 export { checkOutputs, writeDurably } from './paths.js';
 
-export interface WriteOptions {
+export interface WriteOptions extends WriteFlags {
   /** Writes records straight to the file as they come, in place of replacing it at the end. */
   direct?: boolean;
   /** For an output whose name gives no format. By default that takes the first input's. */
