@@ -9,7 +9,11 @@ export function batchIdFloor(shard: string, ms: number): string {
   return `${shard}-${String(Math.max(0, Math.floor(ms))).padStart(14, '0')}`;
 }
 
-export function newBatchId(runtime: Runtime): string {
+/** `startMs` must also be the `_claimed_at` of the batch's rows, which is how reconciliation matches them to it. */
+export function newBatchId(runtime: Runtime, startMs = runtime.nowMs()): string {
   const random = runtime.randomId();
-  return `${batchIdFloor(random.charAt(0), runtime.nowMs())}-${random.slice(16)}`;
+  return `${batchIdFloor(random.charAt(0), startMs)}-${random.slice(16)}`;
 }
+
+/** The `startMs` that a batch's id was made from. */
+export const batchStartMs = (batch: string): number => Number(batch.split('-')[1]);

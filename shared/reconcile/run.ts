@@ -5,33 +5,21 @@ import type { Severity, Runtime } from '../dedupe/runtime.js';
 import { messageOf } from '../errors.js';
 import { formatTime, microsOf, parseTime, type Micros } from '../records/time.js';
 import type { Row } from '../tables/rows.js';
-import type { TableSchema } from '../tables/schema.js';
-import type { Warehouse } from '../tables/sql.js';
 import { readAccount, readHours } from './account.js';
 import { amountOf, type Amount } from './amount.js';
 import { isFinding, type CheckName, type Result, type Scope, type Status } from './check.js';
 import { absentKeys, checkCompleteByLedger } from './complete-sql.js';
-import { checkComplete, type CompleteStores } from './complete.js';
+import { checkComplete } from './complete.js';
 import { checkControlTotals, DEFAULT_TOLERANCE, readControlTotals, type ControlTotal } from './control-totals.js';
+import type { Engine, SeenSet } from './engine.js';
 import { checkRates } from './rates.js';
 import type { Check, Report, StreamReport } from './report.js';
-import { checkState, type ClaimRange } from './state.js';
+import { checkState } from './state.js';
 import { reconciliationsSchema } from './tables.js';
 import { sqlRowStore } from './unique-sql.js';
 import { checkUnique } from './unique.js';
 
-/** A stream's claims and receipts. */
-export interface SeenSet extends Omit<CompleteStores, 'absent'> {
-  claimRange: ClaimRange;
-}
-
-/** Where a pipeline's tables and claims are. */
-export interface Engine {
-  warehouse: Warehouse;
-  append(schema: TableSchema, rows: Row[]): Promise<void>;
-  /** Only in Google Cloud. The embedded engine answers from its tables, and has no table of control totals either. */
-  seenSet?(stream: Stream): SeenSet;
-}
+export type { Engine, SeenSet };
 
 export interface RunOptions {
   full?: boolean;
