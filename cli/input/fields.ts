@@ -11,6 +11,11 @@ export interface Fields {
   times: string[];
   /** Those that are, or may be, numbers. */
   numbers?: string[];
+  /** Set where each record's payload must stay as it was written. Without it, the payload is respelled. */
+  asWritten?: {
+    /** The fields that the identity rules name. Only these may rename a column in the payload. */
+    identity: string[];
+  };
 }
 
 const inRecord = (...fields: (string | undefined)[]) =>
@@ -73,6 +78,12 @@ export function columnNames(
     throw new UsageError(`${file} has no column ${list(missing)}. Its columns are ${list(header.filter(Boolean))}.`);
   }
   return distinct(names);
+}
+
+/** A header's names for the payload. They depend neither on `columns` nor on an earlier file. */
+export function ownColumnNames(file: string, header: string[], fields: Fields, nested: string[] = []) {
+  if (!fields.asWritten) return undefined;
+  return columnNames(file, header, { ...fields, optional: fields.asWritten.identity }, [], nested);
 }
 
 const placesOf = (names: string[], fits: (name: string) => boolean) =>
