@@ -1,8 +1,8 @@
 import type { Stream } from '../config/rules.js';
 import { Outage } from '../errors.js';
-import { DELIVERY_ATTRIBUTE } from '../records/delivery.js';
 import type { Arrival } from '../records/arrival.js';
-import { MAX_ATTRIBUTES, type OutgoingMessage } from '../records/message.js';
+import type { OutgoingMessage } from '../records/message.js';
+import { resent } from '../records/resend.js';
 import type { Micros } from '../records/time.js';
 import { ledgerRow, type Drop } from '../tables/rows.js';
 import type { StreamStores } from './stores.js';
@@ -37,10 +37,8 @@ export async function writeLedger(
   if (refused) throw new Outage(`the ledger refused an entry with no payload: ${refused.cause}`);
 }
 
-function deadLetter({ payload, attributes, delivery }: Arrival): OutgoingMessage {
-  const hasRoom = Object.keys(attributes).length < MAX_ATTRIBUTES;
-  return {
-    data: Buffer.from(payload),
-    attributes: hasRoom ? { ...attributes, [DELIVERY_ATTRIBUTE]: delivery } : attributes,
-  };
+/** A message that has no room for marks goes as a new delivery, which is better than not at all. */
+function deadLetter(arrival: Arrival): OutgoingMessage {
+  const data = arrival.bytes ?? arrival.payload;
+  return resent(data, arrival) ?? { data: Buffer.from(data), attributes: arrival.attributes };
 }

@@ -6,17 +6,23 @@ import { parseCalendarTime } from '../records/time.js';
 export function messageIn(envelope: unknown): Message | string {
   if (!isMapping(envelope) || !isMapping(envelope.message)) return 'it has no "message" object';
   const { message } = envelope;
-  const [data, attributes] = [message.data ?? '', message.attributes ?? {}];
-  const [id, time] = [message.messageId ?? message.message_id, message.publishTime ?? message.publish_time];
+  const data = message.data ?? '';
+  const attributes = message.attributes ?? {};
+  const id = message.messageId ?? message.message_id;
+  const time = message.publishTime ?? message.publish_time;
+  const orderingKey = message.orderingKey ?? message.ordering_key ?? '';
   const publishedAt = typeof time === 'string' ? parseCalendarTime(time) : undefined;
   // Buffer.from would skip what is not base64, and so change the data.
   if (typeof data !== 'string' || /[^\w+/=\r\n-]|=[\r\n]*[^=\r\n]/.test(data)) return 'message.data is not base64';
   if (typeof id !== 'string' || id === '' || id.length > 100) return 'message.messageId is not an id';
   if (publishedAt === undefined) return 'message.publishTime is not an RFC 3339 time';
-  if (!isMapping(attributes) || Object.values(attributes).some((value) => typeof value !== 'string')) {
-    return 'message.attributes does not map names to strings';
-  }
-  return { id, publishedAt, data: Buffer.from(data, 'base64'), attributes: attributes as Attributes };
+  if (!isAttributes(attributes)) return 'message.attributes does not map names to strings';
+  if (typeof orderingKey !== 'string') return 'message.orderingKey is not a string';
+  return { id, publishedAt, data: Buffer.from(data, 'base64'), attributes, orderingKey: orderingKey || undefined };
+}
+
+function isAttributes(value: unknown): value is Attributes {
+  return isMapping(value) && Object.values(value).every((each) => typeof each === 'string');
 }
 
 export function isMapping(value: unknown): value is Record<string, unknown> {

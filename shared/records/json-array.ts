@@ -1,5 +1,18 @@
-const [QUOTE, BACKSLASH, COMMA, NEWLINE, SPACE] = [0x22, 0x5c, 0x2c, 0x0a, 0x20];
-const [OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT] = [0x5b, 0x5d, 0x7b, 0x7d];
+/** The bytes that give JSON its structure. */
+export const BYTES = {
+  quote: 0x22,
+  backslash: 0x5c,
+  comma: 0x2c,
+  colon: 0x3a,
+  openArray: 0x5b,
+  closeArray: 0x5d,
+  openObject: 0x7b,
+  closeObject: 0x7d,
+  newline: 0x0a,
+  carriageReturn: 0x0d,
+  tab: 0x09,
+  space: 0x20,
+} as const;
 
 export interface Element {
   bytes: Buffer;
@@ -28,21 +41,25 @@ export class ArraySplitter {
     let start = 0;
     for (let at = 0; at < chunk.length; at++) {
       const byte = chunk[at] as number;
-      if (byte === NEWLINE) this.lines++;
+      if (byte === BYTES.newline) this.lines++;
       if (this.inString) {
-        this.inString = this.escaped || byte !== QUOTE;
-        this.escaped = !this.escaped && byte === BACKSLASH;
-      } else if (this.depth === 0 && (byte === COMMA || byte === CLOSE_ARRAY)) {
+        this.inString = this.escaped || byte !== BYTES.quote;
+        this.escaped = !this.escaped && byte === BYTES.backslash;
+      } else if (this.depth === 0 && (byte === BYTES.comma || byte === BYTES.closeArray)) {
         if (this.started) elements.push(this.take(chunk.subarray(start, at)));
-        if (byte === CLOSE_ARRAY) {
+        if (byte === BYTES.closeArray) {
           this.rest = chunk.subarray(at + 1);
           return elements;
         }
       } else if (!isSpace(byte)) {
-        if (!this.started) [this.started, this.linesBefore, start] = [true, this.lines, at];
-        if (byte === QUOTE) this.inString = true;
-        else if (byte === OPEN_OBJECT || byte === OPEN_ARRAY) this.depth++;
-        else if ((byte === CLOSE_OBJECT || byte === CLOSE_ARRAY) && this.depth > 0) this.depth--;
+        if (!this.started) {
+          this.started = true;
+          this.linesBefore = this.lines;
+          start = at;
+        }
+        if (byte === BYTES.quote) this.inString = true;
+        else if (byte === BYTES.openObject || byte === BYTES.openArray) this.depth++;
+        else if ((byte === BYTES.closeObject || byte === BYTES.closeArray) && this.depth > 0) this.depth--;
       }
     }
     if (this.started) this.parts.push(chunk.subarray(start));
@@ -65,4 +82,5 @@ export class ArraySplitter {
   }
 }
 
-export const isSpace = (byte: number): boolean => byte === SPACE || byte === NEWLINE || byte === 0x0d || byte === 0x09;
+export const isSpace = (byte: number): boolean =>
+  byte === BYTES.space || byte === BYTES.newline || byte === BYTES.carriageReturn || byte === BYTES.tab;

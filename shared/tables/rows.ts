@@ -1,8 +1,11 @@
 import type { Stream } from '../config/rules.js';
-import type { Attributes } from '../records/arrival.js';
+import type { Arrival, Attributes } from '../records/arrival.js';
 import { isRejection, type Cell, type Event, type Reason, type Rejection } from '../records/event.js';
 import type { Standing } from '../records/event.js';
+import type { OutgoingMessage } from '../records/message.js';
+import { attributesToKeep, resent } from '../records/resend.js';
 import type { Micros } from '../records/time.js';
+import { DELETED_FIELD } from './schema.js';
 
 /** Cells by field name. A field that is left out is null. */
 export type Row = Record<string, Cell | undefined>;
@@ -23,38 +26,70 @@ function withCells(stream: Stream, cells: readonly Cell[], row: Row): Row {
   return row;
 }
 
+/** A raw body that is not UTF-8 has no text to store. */
+function payloadText({ decoding }: Stream, { payload, bytes }: Arrival): string | null {
+  return typeof payload !== 'string' || (decoding.format === 'raw' && bytes) ? null : payload;
+}
+
 export function tableRow(stream: Stream, event: Event, claimedAt: Micros, rowId: string): Row {
-  return withCells(stream, event.cells, {
+  const { arrival } = event;
+  const row = withCells(stream, event.cells, {
     _key: event.key,
     _event_time: event.eventTime,
-    _published_at: event.arrival.publishedAt,
+    _published_at: arrival.publishedAt,
     _delivery: event.delivery,
     _fingerprint: event.fingerprint,
-    _payload: event.arrival.payload,
-    _attributes: attributesText(event.arrival.attributes),
+    _payload: payloadText(stream, arrival),
+    _attributes: attributesText(arrival.attributes),
     _rank: event.rank || null,
     _claimed_at: claimedAt,
     _row_id: rowId,
   });
+  if (stream.deleteWhen) row[DELETED_FIELD] = event.isDelete;
+  if (stream.decoding.format === 'raw') row._payload_bytes = arrival.bytes ?? null;
+  return row;
 }
 
-/** A duplicate's payload is left out: its winner has the same content. */
 export function ledgerRow(stream: Stream, { record, reason, detail }: Drop, droppedAt: Micros): Row {
-  const { payload, attributes, publishedAt, delivery } = record.arrival;
-  const whole = reason !== 'duplicate';
+  const { arrival } = record;
   return withCells(stream, record.cells, {
     _reason: reason,
     _detail: detail?.toWellFormed(),
     _key: record.key,
-    _event_time: record.eventTime ?? publishedAt,
-    _published_at: publishedAt,
-    _delivery: delivery,
+    _event_time: record.eventTime ?? arrival.publishedAt,
+    _published_at: arrival.publishedAt,
+    _delivery: arrival.delivery,
     _fingerprint: isRejection(record) ? null : record.fingerprint,
-    _payload: whole && typeof payload === 'string' ? payload : null,
-    _payload_bytes: typeof payload === 'string' ? null : payload,
-    _attributes: whole ? attributesText(attributes) : null,
+    ...ledgerContent(stream, arrival, reason),
     _dropped_at: droppedAt,
   });
+}
+
+function ledgerContent(stream: Stream, arrival: Arrival, reason: Reason): Row {
+  // A duplicate's winner has the same content.
+  if (reason === 'duplicate') return { _payload: null, _payload_bytes: null, _attributes: null };
+  const text = payloadText(stream, arrival);
+  const bytes = arrival.bytes ?? (typeof arrival.payload === 'string' ? null : arrival.payload);
+  const canBeReplayed = reason === 'late' || reason === 'rejected';
+  return {
+    _payload: text,
+    _payload_bytes: canBeReplayed || text === null ? bytes : null,
+    _attributes: attributesText(canBeReplayed ? attributesToKeep(arrival) : arrival.attributes),
+  };
+}
+
+/**
+ * The message that replays a ledger entry, or the reason why there is none. It needs the entry's `_delivery`,
+ * `_payload`, `_payload_bytes` and `_attributes`.
+ */
+export function messageOfEntry(entry: Row): OutgoingMessage | string {
+  const data = entry._payload_bytes ?? entry._payload;
+  if (typeof data !== 'string' && !(data instanceof Uint8Array)) {
+    return 'too large for the ledger: replay it from the dead letters';
+  }
+  const attributes = JSON.parse(String(entry._attributes ?? '{}')) as Attributes;
+  const message = resent(data, { attributes, delivery: String(entry._delivery) });
+  return message ?? 'its attributes leave no room to mark it as sent again';
 }
 
 export const STANDING_FIELDS = ['_key', '_fingerprint', '_rank', '_event_time', '_delivery'];

@@ -32,6 +32,17 @@ const RECORD_FIELDS = [
 
 const declared = (stream: Stream) => stream.columns.map(({ name, type, from }) => field(name, type, `From ${from}`));
 
+/** Set where the stream has `deleteWhen`, and null in rows from before it had. */
+export const DELETED_FIELD = '_deleted';
+
+/** A stream that does not use these options has no such columns, so its tables need no change. */
+function optionalFields({ deleteWhen, decoding }: Stream): Field[] {
+  const fields: Field[] = [];
+  if (deleteWhen) fields.push(field(DELETED_FIELD, 'boolean', 'Whether the record is a delete'));
+  if (decoding.format === 'raw') fields.push(field('_payload_bytes', 'bytes', 'The body, where it is not UTF-8'));
+  return fields;
+}
+
 export function tableSchema(stream: Stream): TableSchema {
   return {
     name: stream.name,
@@ -41,6 +52,7 @@ export function tableSchema(stream: Stream): TableSchema {
       field('_rank', 'string', 'Orders the versions of a key under keep: earliest or latest'),
       field('_claimed_at', 'timestamp', 'When the key was claimed for this row'),
       field('_row_id', 'string', 'Unique to this row'),
+      ...optionalFields(stream),
     ],
     partitionBy: '_event_time',
     clusterBy: ['_key'],

@@ -1,0 +1,16 @@
+// A small message can stand for a great deal. These limits bound the memory and time that one message can take.
+import { formatCount } from '../../text.js';
+
+/** For a message's data once it is inflated, and again once it is JSON. */
+export const MAX_DECODED_BYTES = 32 * 2 ** 20;
+
+export const MAX_MESSAGE_RECORDS = 100_000;
+
+/** Why a message cannot be decoded. It goes to the ledger whole, with this as the cause. */
+export class Undecodable extends Error {}
+
+export const tooManyRecords = (): Undecodable =>
+  new Undecodable(`the message has more than ${formatCount(MAX_MESSAGE_RECORDS)} records`);
+
+export const tooLargeDecoded = (verb: string): Undecodable =>
+  new Undecodable(`the message ${verb} to more than ${MAX_DECODED_BYTES / 2 ** 20} MiB`);
