@@ -2,6 +2,7 @@ import { ledgerName } from '../config/names.js';
 import { checkNames } from '../config/parse.js';
 import type { Join, Stream } from '../config/rules.js';
 import type { Backend, BatchLimits, RulesStore, StreamStores, Topic } from '../dedupe/stores.js';
+import { betweenMacro } from '../tables/between.js';
 import { ledgerSchema, tableSchema } from '../tables/schema.js';
 import { duckDbSql } from '../tables/sql.js';
 import { currentView, joinView, type View } from '../tables/views.js';
@@ -35,7 +36,7 @@ export class EmbeddedBackend implements Backend {
     const { main } = this.database;
     for (const schema of [tableSchema(stream), ledgerSchema(stream)]) await main.ensureTable(schema);
     const table = new EmbeddedTable(main, stream);
-    await this.createView(currentView(stream, duckDbSql));
+    await this.createViews(stream);
     return {
       claims: new TableClaims(this.database, stream, table),
       table,
@@ -43,6 +44,12 @@ export class EmbeddedBackend implements Backend {
       deadLetters: NO_DEAD_LETTERS,
       forward: stream.forward === undefined ? undefined : this.topic(stream.forward),
     };
+  }
+
+  /** Makes or refreshes `<stream>_current` and `<stream>_between`. */
+  async createViews(stream: Stream): Promise<void> {
+    await this.createView(currentView(stream, duckDbSql));
+    await this.database.main.execute({ sql: betweenMacro(stream) });
   }
 
   /** Both streams of each join must be open. */

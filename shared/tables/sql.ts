@@ -14,6 +14,8 @@ export interface Dialect {
   type(type: FieldType): string;
   /** A timestamp as microseconds since the epoch, which no time zone setting can shift. */
   micros(expression: string): string;
+  /** A timestamp moved by a whole number of milliseconds, in a form by which BigQuery can prune partitions. */
+  shifted(expression: string, ms: number): string;
 }
 
 export type Parameter = { type: FieldType; value: Cell } | { type: 'string'; values: readonly string[] };
@@ -34,13 +36,27 @@ export interface Warehouse {
 }
 
 const GOOGLE_TYPES: Record<FieldType, string> = {
-  ...{ string: 'STRING', integer: 'INT64', numeric: 'NUMERIC', float: 'FLOAT64', boolean: 'BOOL' },
-  ...{ timestamp: 'TIMESTAMP', date: 'DATE', json: 'JSON', bytes: 'BYTES' },
+  string: 'STRING',
+  integer: 'INT64',
+  numeric: 'NUMERIC',
+  float: 'FLOAT64',
+  boolean: 'BOOL',
+  timestamp: 'TIMESTAMP',
+  date: 'DATE',
+  json: 'JSON',
+  bytes: 'BYTES',
 };
 
 const DUCKDB_TYPES: Record<FieldType, string> = {
-  ...{ string: 'VARCHAR', integer: 'BIGINT', numeric: 'DECIMAL(38,9)', float: 'DOUBLE', boolean: 'BOOLEAN' },
-  ...{ timestamp: 'TIMESTAMPTZ', date: 'DATE', json: 'JSON', bytes: 'BLOB' },
+  string: 'VARCHAR',
+  integer: 'BIGINT',
+  numeric: 'DECIMAL(38,9)',
+  float: 'DOUBLE',
+  boolean: 'BOOLEAN',
+  timestamp: 'TIMESTAMPTZ',
+  date: 'DATE',
+  json: 'JSON',
+  bytes: 'BLOB',
 };
 
 /** `dataset` is `project.dataset`. */
@@ -54,6 +70,7 @@ export function googleSql(dataset: string): Dialect {
     among: (expression, parameter) => `${expression} IN UNNEST(@${parameter})`,
     type: (type) => GOOGLE_TYPES[type],
     micros: (expression) => `UNIX_MICROS(${expression})`,
+    shifted: (expression, ms) => `TIMESTAMP_ADD(${expression}, INTERVAL ${ms} MILLISECOND)`,
   };
 }
 
@@ -67,4 +84,11 @@ export const duckDbSql: Dialect = {
   among: (expression, parameter) => `${expression} IN (SELECT UNNEST(from_json($${parameter}, '["VARCHAR"]')))`,
   type: (type) => DUCKDB_TYPES[type],
   micros: (expression) => `epoch_us(${expression})`,
+  shifted: (expression, ms) => `(${expression} + to_milliseconds(${ms}))`,
 };
+
+/** A warehouse that can also give a result which is too large to hold. */
+export interface PagedWarehouse extends Warehouse {
+  /** Runs the statement once, and gives its rows in pages of at most some megabytes. */
+  pages(statement: Statement): AsyncIterable<Row[]>;
+}
