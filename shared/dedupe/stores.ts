@@ -1,11 +1,15 @@
 // What the claim protocol needs from the runtime. A method that cannot do its work throws an Outage, within a
 // bounded time.
 import type { Stream } from '../config/rules.js';
+import type { SchemaSource } from '../records/decode/decoder.js';
 import type { Standing } from '../records/event.js';
 import type { OutgoingMessage } from '../records/message.js';
 import type { Micros } from '../records/time.js';
 import type { Span } from '../tables/lookup.js';
 import type { Row } from '../tables/rows.js';
+import type { Receipt } from './receipt.js';
+
+export type { Receipt };
 
 /** The version of claims, receipts, remembered rules, tables and key hashes. */
 export const FORMAT_VERSION = 1;
@@ -17,6 +21,11 @@ export interface Claim extends Standing {
   leaseUntilMs: number;
   /** Infinity for never. */
   expireAtMs: number;
+  /**
+   * The event time of the key's best row before this claim, or null if it had none. It tells a lookup where to search
+   * if the claim lapses. Unset where that is not known, as in the claims of earlier releases.
+   */
+  priorEventTime?: Micros | null;
 }
 
 export interface StoredClaim extends Claim {
@@ -31,18 +40,11 @@ export interface ClaimWrite {
   replaces?: string;
 }
 
-/** Written once, when nothing more can come of its batch. */
-export interface Receipt {
-  batch: string;
-  /** The keys whose winner is in the table. */
-  keys: readonly string[];
-  /** Infinity for never. */
-  expireAtMs: number;
-}
-
 export interface ClaimStore {
   /** False if a claim is never deleted, so that its absence always proves a key new. */
   readonly forgets: boolean;
+  /** When the stream moved to this store, if it did. The claims made before then are elsewhere. */
+  readonly completeSinceMs?: number;
   /**
    * Tries each write by itself, at most one per key, and returns the claim that each key has afterwards: the one
    * written, or else the one read back. A key is missing if its write failed and it has no claim.
@@ -56,7 +58,7 @@ export interface ClaimStore {
 
 export type Vouched = Pick<ReadonlySet<string>, 'has'>;
 
-/** A row that can never be stored as it is. */
+/** A row or a message that can never be stored as it is. */
 export interface Refusal {
   index: number;
   cause: string;
@@ -77,9 +79,38 @@ export interface Table extends Appender {
   lookUp(keys: readonly string[], spans: readonly Span[] | undefined): Promise<Map<string, Standing>>;
 }
 
+/** `Table.lookUp` where it is billed by the byte. */
+export interface BilledLookups {
+  /** The most that the lookup would bill. Asking is free. */
+  estimateBytes(keys: readonly string[], spans: readonly Span[] | undefined): Promise<number>;
+  /** Fails, and bills nothing, if it would bill more than `maxBytes`. */
+  lookUp(
+    keys: readonly string[],
+    spans: readonly Span[] | undefined,
+    maxBytes: number,
+  ): Promise<{ rows: Map<string, Standing>; bytesBilled: number }>;
+  /** What all instances have spent on this stream, as text that only `lookup-budget.ts` reads. */
+  spending: SharedText;
+}
+
+/** A small text that every instance reads and writes. */
+export interface SharedText {
+  read(): Promise<{ text: string; version: string } | undefined>;
+  /** Conditional like a claim's write; false if another write came first. */
+  write(text: string, replaces: string | undefined): Promise<boolean>;
+}
+
 export interface Topic {
-  /** Resolves once every message is durable. */
+  /** Resolves once every message is durable, and fails if any is refused. */
   publish(messages: readonly OutgoingMessage[]): Promise<void>;
+}
+
+export interface ForwardTopic extends Topic {
+  /**
+   * Like `publish`, but returns the messages that the topic will never take, as by its schema, and publishes the
+   * others. Unset where the topic takes any message.
+   */
+  offer?(messages: readonly OutgoingMessage[]): Promise<Refusal[]>;
 }
 
 export interface StreamStores {
@@ -88,7 +119,9 @@ export interface StreamStores {
   ledger: Appender;
   deadLetters: Topic;
   /** Set if the stream has `forward`. */
-  forward?: Topic;
+  forward?: ForwardTopic;
+  /** Set where lookups cost money. */
+  billedLookups?: BilledLookups;
 }
 
 /** Each stream's remembered rules, as text that only `remembered-rules.ts` reads. */
@@ -101,7 +134,7 @@ export interface RulesStore {
 }
 
 export interface BatchLimits {
-  /** How long the first item waits for company. */
+  /** How long an item waits for others while a batch is running. When none is, it does not wait. */
   lingerMs: number;
   maxItems: number;
   maxBytes: number;
@@ -113,6 +146,8 @@ export interface BatchLimits {
 export interface Backend {
   readonly rules: RulesStore;
   readonly batchLimits: BatchLimits;
+  /** Fetches the Pub/Sub schemas that rules name. */
+  readonly schemas?: SchemaSource;
   /** Called once per stream, after its rules have passed the guard. */
   open(stream: Stream): Promise<StreamStores>;
   close(): Promise<void>;
