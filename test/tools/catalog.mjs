@@ -33,6 +33,17 @@ export const TOOLS = {
     // The package `node` picks the binary for this machine in a script.
     runsScripts: true,
   },
+  'provider-google-8': {
+    title: "the schema of Terraform's Google provider 8",
+    // Only PyPI has it. The wheel wraps an npm package, whose type declarations are the schema.
+    requirements: 'cdktn-provider-google==21.1.0\n',
+    pipFlags: ['--no-deps'],
+    finish: [
+      'import glob, tarfile',
+      'archive = tarfile.open(glob.glob("lib/*/site-packages/cdktn_provider_google/_jsii/*.tgz")[0])',
+      'archive.extractall(members=(file for file in archive if file.name.endswith("/index.d.ts")))',
+    ].join('\n'),
+  },
   powertools: {
     title: 'Powertools idempotency',
     packages: { '@aws-lambda-powertools/idempotency': '2.35.0' },

@@ -21,7 +21,7 @@ function installPackages(home, tool) {
   npmInstall(home, tool);
 }
 
-function installRequirements(home, { requirements, finish }) {
+function installRequirements(home, { requirements, pipFlags = [], finish }) {
   const isNewEnough = (python) =>
     spawnSync(python, ['-c', 'import sys; sys.exit(sys.version_info < (3, 11))']).status === 0;
   const systemPython = ['python3', 'python3.13', 'python3.12', 'python3.11'].find(isNewEnough);
@@ -31,8 +31,9 @@ function installRequirements(home, { requirements, finish }) {
   const python = join(home, 'bin/python');
   const file = join(home, 'requirements.txt');
   writeFileSync(file, requirements);
-  run(python, ['-m', 'pip', 'install', '--quiet', '--no-compile', '--disable-pip-version-check', '-r', file]);
-  if (finish) run(python, ['-c', finish], { env: { ...process.env, HOME: home } });
+  const flags = ['--quiet', '--no-compile', '--disable-pip-version-check', ...pipFlags];
+  run(python, ['-m', 'pip', 'install', ...flags, '-r', file]);
+  if (finish) run(python, ['-c', finish], { cwd: home, env: { ...process.env, HOME: home } });
 }
 
 /** Does nothing if the tool is there, and throws if it cannot be installed. */

@@ -8,13 +8,14 @@ import { findSdk, onPath } from '../../tools/path.mjs';
 export { onPath };
 
 export const TOOLS = homeOf('infra-tools');
+export const PROVIDER_8 = join(homeOf('provider-google-8'), 'package');
 export const NODE_24 = join(TOOLS, 'node_modules/node/bin/node');
 export const requireTool = createRequire(join(TOOLS, 'package.json'));
 
 export const SDK = findSdk();
 
 const NEEDS = {
-  tools: [isInstalled('infra-tools'), 'run npm test, which installs them'],
+  tools: [isInstalled('infra-tools') && isInstalled('provider-google-8'), 'run npm test, which installs them'],
   terraform: [onPath('terraform'), 'put Terraform 1.5 or later on PATH'],
   shellcheck: [onPath('shellcheck'), 'install shellcheck'],
   jq: [onPath('jq'), 'install jq'],
