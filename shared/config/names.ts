@@ -45,4 +45,6 @@ export const ENVIRONMENT = {
   /** The stream that `dedupeEvent` feeds, where the rules have several. */
   stream: 'FIRSTSEEN_STREAM',
   leaseMs: 'FIRSTSEEN_LEASE_MS',
+  /** GiB that one stream's lookups may bill in a UTC day. */
+  lookupBudgetGib: 'FIRSTSEEN_LOOKUP_BUDGET_GIB',
 } as const;
