@@ -6,15 +6,17 @@ export function chunksOf<T>(
   bytesOf: (item: T) => number = () => 0,
 ): T[][] {
   const chunks: T[][] = [];
-  let [chunk, bytes]: [T[] | undefined, number] = [undefined, 0];
+  let chunkBytes = 0;
   for (const item of items) {
-    const size = bytesOf(item);
-    if (!chunk || chunk.length === maxItems || bytes + size > maxBytes) {
-      chunks.push((chunk = []));
-      bytes = 0;
+    const chunk = chunks.at(-1);
+    const itemBytes = bytesOf(item);
+    if (chunk && chunk.length < maxItems && chunkBytes + itemBytes <= maxBytes) {
+      chunk.push(item);
+      chunkBytes += itemBytes;
+    } else {
+      chunks.push([item]);
+      chunkBytes = itemBytes;
     }
-    chunk.push(item);
-    bytes += size;
   }
   return chunks;
 }

@@ -1,14 +1,16 @@
 // The one place where Google's clients are made. Each is loaded when it is first needed.
 import type { BigQuery } from '@google-cloud/bigquery';
-import { credentials, type Client } from '@grpc/grpc-js';
+import * as grpc from '@grpc/grpc-js';
 import type { Deployment } from '../config/names.js';
-import { messageOf, Outage, UsageError } from '../errors.js';
+import { codeOf, messageOf, Outage, UsageError } from '../errors.js';
 import { quoted } from '../text.js';
+import { BIGTABLE_PACKAGE } from './claims/kinds.js';
 import { Deadline } from './deadline.js';
 
 /** Each holds `host:port`. A service whose variable is set is reached there, with no TLS and no credentials. */
 export const EMULATOR_VARIABLES = {
   firestore: 'FIRESTORE_EMULATOR_HOST',
+  bigtable: 'BIGTABLE_EMULATOR_HOST',
   pubSub: 'PUBSUB_EMULATOR_HOST',
   bigQuery: 'FIRSTSEEN_BIGQUERY_EMULATOR_HOST',
   bigQueryWrite: 'FIRSTSEEN_BIGQUERY_WRITE_EMULATOR_HOST',
@@ -20,7 +22,7 @@ type Service = keyof typeof EMULATOR_VARIABLES;
  * A client's authenticated gRPC stub. The clients' own methods retry for up to ten minutes, hold writes back to send
  * them later, and turn missing credentials into an unhandled rejection, so calls go to the stub.
  */
-export type Stub = Client;
+export type Stub = grpc.Client;
 
 type GeneratedClient = new (options: never) => { initialize(): Promise<unknown> };
 
@@ -30,12 +32,16 @@ const CONNECT_TIMEOUT_MS = 30_000;
 const CHANNEL_OPTIONS = {
   // Finds a connection that died without a word, which would otherwise swallow every call.
   'grpc.keepalive_time_ms': 60_000,
-  // By default, a service that was down for a while is not tried again for two minutes.
+  // By default, a broken connection is not tried again for a second, and after a long outage for two minutes.
+  'grpc.initial_reconnect_backoff_ms': 100,
   'grpc.max_reconnect_backoff_ms': 2000,
   // A connection carries at most 100 calls at once, so clients do not share one.
   'grpc.use_local_subchannel_pool': 1,
   'grpc.enable_channelz': 0,
 };
+
+/** An optional package is not installed. */
+export class MissingClient extends UsageError {}
 
 export class Clients {
   private readonly loaded = new Map<string, Promise<unknown>>();
@@ -44,7 +50,7 @@ export class Clients {
 
   constructor(
     readonly deployment: Deployment,
-    private readonly env: NodeJS.ProcessEnv = process.env,
+    readonly env: NodeJS.ProcessEnv = process.env,
   ) {}
 
   isEmulated(service: Service): boolean {
@@ -57,6 +63,10 @@ export class Clients {
     });
   }
 
+  bigtable(): Promise<Stub> {
+    return this.stub('Bigtable', 'bigtable', loadBigtableClient);
+  }
+
   publisher(): Promise<Stub> {
     return this.stub('Pub/Sub', 'pubSub', async () => (await import('@google-cloud/pubsub')).v1.PublisherClient);
   }
@@ -64,6 +74,12 @@ export class Clients {
   subscriber(): Promise<Stub> {
     return this.stub('Pub/Sub subscriptions', 'pubSub', async () => {
       return (await import('@google-cloud/pubsub')).v1.SubscriberClient;
+    });
+  }
+
+  schemas(): Promise<Stub> {
+    return this.stub('Pub/Sub schemas', 'pubSub', async () => {
+      return (await import('@google-cloud/pubsub')).v1.SchemaServiceClient;
     });
   }
 
@@ -78,7 +94,8 @@ export class Clients {
 
   bigQuery(): Promise<BigQuery> {
     return this.once('BigQuery', async () => {
-      const [{ BigQuery }, emulator] = await Promise.all([import('@google-cloud/bigquery'), this.emulator('bigQuery')]);
+      const emulator = await this.emulator('bigQuery');
+      const { BigQuery } = await import('@google-cloud/bigquery');
       const endpoint: object | undefined = emulator && {
         apiEndpoint: `http://${emulator.host}:${emulator.port}`,
         authClient: emulator.authClient,
@@ -100,15 +117,17 @@ export class Clients {
 
   private stub(name: string, service: Service, load: () => Promise<GeneratedClient>) {
     return this.once(name, async () => {
-      const [Generated, emulator] = await Promise.all([load(), this.emulator(service)]);
+      const emulator = await this.emulator(service);
+      const Generated = await load();
       const endpoint = emulator && {
         servicePath: emulator.host,
         port: emulator.port,
-        sslCreds: credentials.createInsecure(),
+        sslCreds: grpc.credentials.createInsecure(),
         authClient: emulator.authClient,
         'grpc.enable_http_proxy': 0,
       };
-      const options = { projectId: this.deployment.project, ...CHANNEL_OPTIONS, ...endpoint };
+      // A client may have a copy of grpc-js of its own, which would not recognise the Metadata that our copy makes.
+      const options = { grpc, projectId: this.deployment.project, ...CHANNEL_OPTIONS, ...endpoint };
       const stub = (await new Generated(options as never).initialize()) as Stub;
       this.onClose(() => stub.close());
       return stub;
@@ -138,5 +157,18 @@ export class Clients {
       this.loaded.set(name, client);
     }
     return client;
+  }
+}
+
+async function loadBigtableClient(): Promise<GeneratedClient> {
+  try {
+    // The package's entry point also loads its admin clients and OpenTelemetry, which nothing here uses.
+    return (await import('@google-cloud/bigtable/build/src/v2/bigtable_client.js')).BigtableClient;
+  } catch (cause) {
+    if (codeOf(cause) !== 'ERR_MODULE_NOT_FOUND') throw cause;
+    throw new MissingClient(
+      `claims in Bigtable need its client, which is not installed. Run "npm install ${BIGTABLE_PACKAGE}@6" beside firstseen`,
+      { cause },
+    );
   }
 }

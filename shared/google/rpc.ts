@@ -1,6 +1,7 @@
-import { setTimeout as sleep } from 'node:timers/promises';
+// gRPC calls with a deadline and retries, whose failures are Outages.
 import { Metadata, status, type CallOptions, type ClientReadableStream } from '@grpc/grpc-js';
 import { Outage } from '../errors.js';
+import { Backoff } from './backoff.js';
 import type { Stub } from './clients.js';
 import type { Deadline } from './deadline.js';
 
@@ -9,20 +10,31 @@ export interface RpcStatus {
   message: string;
 }
 
-export const RETRY_DELAY_MS = 100;
 const TRANSIENT = new Set([status.UNAVAILABLE, status.ABORTED, status.INTERNAL, status.RESOURCE_EXHAUSTED]);
 
-/** Services quote the offending value with these, and an Outage's message is logged. */
-const MAY_QUOTE_DATA = new Set([status.INVALID_ARGUMENT, status.OUT_OF_RANGE]);
+export const isTransient = ({ code }: RpcStatus): boolean => TRANSIENT.has(code);
+
+const MAX_MESSAGE_LENGTH = 300;
 
 export function describeStatus({ code, message }: RpcStatus): string {
   const name = status[code] ?? `status ${code}`;
-  return MAY_QUOTE_DATA.has(code) || !message ? name : `${name}: ${message.slice(0, 300)}`;
+  return message ? `${name}: ${message.slice(0, MAX_MESSAGE_LENGTH)}` : name;
 }
 
 export function statusOf(error: unknown): RpcStatus {
   const { code = status.UNKNOWN, details = '' } = error as { code?: status; details?: string };
   return { code, message: details };
+}
+
+/** A call that ended with a status other than OK. */
+export class RpcFailure extends Outage {
+  readonly status: RpcStatus;
+
+  constructor(call: string, cause: unknown) {
+    const failure = statusOf(cause);
+    super(`${call} failed with ${describeStatus(failure)}`, { cause });
+    this.status = failure;
+  }
 }
 
 /** Google's front ends route a call by the resource that this header names. */
@@ -32,9 +44,17 @@ export function routedTo(field: string, resource: string): Metadata {
   return metadata;
 }
 
-type Method = (request: object, metadata: Metadata, options: CallOptions, done?: unknown) => unknown;
+type Callback<Reply> = (error: Error | null, reply: Reply) => void;
 
-/** Calls one resource's methods. Each is tried again once after a transient failure, so it must be safe to repeat. */
+/** A stub's method. It answers through `done`, or else returns a stream of replies. */
+type Method<Reply> = (
+  request: object,
+  metadata: Metadata,
+  options: CallOptions,
+  done?: Callback<Reply>,
+) => ClientReadableStream<Reply>;
+
+/** Calls one resource's methods. A call is sent again after a transient failure, so it must be safe to repeat. */
 export class Rpc {
   constructor(
     private readonly service: string,
@@ -43,22 +63,19 @@ export class Rpc {
   ) {}
 
   call<Reply>(method: string, request: object, deadline: Deadline): Promise<Reply> {
-    return this.attempt(method, deadline, (send, options) => {
+    return this.withRetries(method, deadline, (send: Method<Reply>, options) => {
       return new Promise((resolve, reject) => {
-        send(request, this.metadata, options, (error: Error | null, reply: Reply) => {
-          if (error) reject(error);
-          else resolve(reply);
-        });
+        send(request, this.metadata, options, (error, reply) => (error ? reject(error) : resolve(reply)));
       });
     });
   }
 
-  /** For a method that streams its replies: all of them, or an Outage. */
+  /** For a method that streams its replies. It gives all of them, or throws. */
   collect<Reply>(method: string, request: object, deadline: Deadline): Promise<Reply[]> {
-    return this.attempt(method, deadline, (send, options) => {
+    return this.withRetries(method, deadline, (send: Method<Reply>, options) => {
       return new Promise((resolve, reject) => {
         const replies: Reply[] = [];
-        (send(request, this.metadata, options) as ClientReadableStream<Reply>)
+        send(request, this.metadata, options)
           .on('data', (reply: Reply) => replies.push(reply))
           .on('error', reject)
           .on('end', () => resolve(replies));
@@ -66,22 +83,20 @@ export class Rpc {
     });
   }
 
-  private async attempt<T>(
+  private async withRetries<Reply, Result>(
     method: string,
     deadline: Deadline,
-    run: (send: Method, options: CallOptions) => Promise<T>,
-  ) {
+    tryOnce: (send: Method<Reply>, options: CallOptions) => Promise<Result>,
+  ): Promise<Result> {
     const stub = await deadline.excluding(this.connect());
-    const send = (stub[method as keyof Stub] as Method).bind(stub);
-    for (let isRetry = false; ; isRetry = true) {
+    const send = (Reflect.get(stub, method) as Method<Reply>).bind(stub);
+    const backoff = new Backoff(deadline);
+    for (;;) {
       try {
-        return await run(send, { deadline: Date.now() + deadline.leftMs });
+        return await tryOnce(send, { deadline: Date.now() + deadline.leftMs });
       } catch (cause) {
-        const failure = statusOf(cause);
-        if (isRetry || !TRANSIENT.has(failure.code) || deadline.leftMs < 2 * RETRY_DELAY_MS) {
-          throw new Outage(`${this.service}: ${method} failed with ${describeStatus(failure)}`, { cause });
-        }
-        await sleep(RETRY_DELAY_MS);
+        if (isTransient(statusOf(cause)) && (await backoff.wait())) continue;
+        throw new RpcFailure(`${this.service}: ${method}`, cause);
       }
     }
   }

@@ -5,6 +5,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { loadRules } from '../../dist/shared/config/load.js';
 import * as names from '../../dist/shared/config/names.js';
+import { CLAIMS_VARIABLE } from '../../dist/shared/google/claims/kinds.js';
 import { Clients } from '../../dist/shared/google/clients.js';
 import { bigQuerySchema } from '../../dist/shared/google/bigquery/schema.js';
 import { pubSubTopic, topicPath } from '../../dist/shared/google/pubsub/topic.js';
@@ -35,11 +36,13 @@ function tableResourcesOf(rules, dialect) {
 /**
  * Creates the dataset, tables, views and topics for `rules` (YAML text, or the same as an object), in a project of its
  * own. `tables` replaces the tables and views: each is `{ name, ...body of tables.insert }`, in order of creation.
+ * `claims` is the claim store that its functions use.
  */
-export async function createDeployment(env, rules, { project, name, tables } = {}) {
+export async function createDeployment(env, rules, { project, name, tables, claims } = {}) {
   const deployment = new Deployment(env, rules, project, name);
   try {
     await deployment.create(tables);
+    if (claims) await deployment.useClaimStore(claims);
   } catch (error) {
     await deployment.stop();
     throw error;
@@ -49,6 +52,7 @@ export async function createDeployment(env, rules, { project, name, tables } = {
 
 class Deployment {
   #pushing = [];
+  #hasBigtable = false;
 
   constructor(env, rules, project = `test-${randomBytes(6).toString('hex')}`, name = names.DEFAULT_DEPLOYMENT_NAME) {
     if (!env) throw new Error('the emulators are not running');
@@ -80,6 +84,16 @@ class Deployment {
     for (const topic of new Set(outputs)) {
       await this.pubSub('PUT', this.#subscription(topic), { topic: this.#topic(topic) });
     }
+  }
+
+  /** For the functions that start from now on. */
+  async useClaimStore(kind) {
+    this.env[CLAIMS_VARIABLE] = kind;
+    if (kind !== 'bigtable' || this.#hasBigtable) return;
+    // Imported here, as the client is slow to load and few tests need it.
+    const { createClaimsTable } = await import('./bigtable.mjs');
+    await createClaimsTable(this.env.BIGTABLE_EMULATOR_HOST, this);
+    this.#hasBigtable = true;
   }
 
   async createTable({ name, ...body }) {
@@ -120,7 +134,8 @@ class Deployment {
 
   /** Takes and acknowledges what is waiting on a dead-letter or `forward` topic. */
   async pull(topic) {
-    const [subscription, messages] = [this.#subscription(topic), []];
+    const subscription = this.#subscription(topic);
+    const messages = [];
     for (;;) {
       const request = { returnImmediately: true, maxMessages: 1000 };
       const { receivedMessages = [] } = await this.pubSub('POST', `${subscription}:pull`, request);

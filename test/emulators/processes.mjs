@@ -42,7 +42,10 @@ export async function freePorts(count) {
 
 export function isListening(port) {
   return new Promise((resolve) => {
-    const socket = connect(port, HOST, () => resolve(Boolean(socket.destroy())));
+    const socket = connect(port, HOST, () => {
+      socket.destroy();
+      resolve(true);
+    });
     socket.on('error', () => resolve(false));
   });
 }

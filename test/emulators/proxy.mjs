@@ -10,7 +10,8 @@ import { HOST, listen } from './processes.mjs';
 export async function startBalancer(ports) {
   const agent = new Agent({ keepAlive: true, timeout: 2000 });
   const statuses = {};
-  let [turn, active] = [0, 0];
+  let turn = 0;
+  let active = 0;
   const server = createHttpServer((request, response) => {
     const { method, url: path, headers } = request;
     const reply = (status, replyHeaders) => {
@@ -47,12 +48,18 @@ export async function startRelay(target) {
   const sockets = new Set();
   let isCut = false;
   const server = createServer({ noDelay: true }, (near) => {
-    if (isCut) return void near.destroy();
+    if (isCut) {
+      near.destroy();
+      return;
+    }
     const far = connect({ host: HOST, port: Number(target.split(':').at(-1)), noDelay: true });
     const join = (from, to) => {
       sockets.add(from);
       from.on('error', () => undefined).pipe(to);
-      from.on('close', () => sockets.delete(from) && to.destroy());
+      from.on('close', () => {
+        sockets.delete(from);
+        to.destroy();
+      });
     };
     join(near, far);
     join(far, near);
@@ -64,7 +71,9 @@ export async function startRelay(target) {
   return {
     address: `${HOST}:${await listen(server)}`,
     cut,
-    restore: () => void (isCut = false),
+    restore() {
+      isCut = false;
+    },
     async stop() {
       cut();
       await once(server.close(), 'close');

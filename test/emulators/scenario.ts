@@ -13,7 +13,9 @@ export const RULES = `streams:
     totals: { sum: [amount], by: [currency] }
 `;
 
-const [PUBLISHED, IN_BURST, COPIES] = [30, 60, 4];
+const PUBLISHED = 30;
+const IN_BURST = 60;
+const COPIES = 4;
 
 /** Two processes of the function, to which the Pub/Sub emulator pushes in turn. */
 export async function twoInstances(deployment, options) {
@@ -27,9 +29,9 @@ export async function twoInstances(deployment, options) {
   return { instances, acknowledged };
 }
 
-/** Copies of each payment reach both instances at once. `tables` is for `deploy`, and the rest for `runFunction`. */
-export async function concurrentCopies({ tables, ...options } = {}) {
-  const deployment = await deploy(RULES, { tables });
+/** Copies of each payment reach both instances at once. `tables` and `claims` are for `deploy`, and the rest for `runFunction`. */
+export async function concurrentCopies({ tables, claims, ...options } = {}) {
+  const deployment = await deploy(RULES, { tables, claims });
   const { instances, acknowledged } = await twoInstances(deployment, options);
   const ids = Array.from({ length: PUBLISHED + IN_BURST }, (_, index) => `T${String(index).padStart(3, '0')}`);
   const startMs = Date.now();

@@ -23,7 +23,8 @@ const GENERATED = {
 };
 
 /** Every service's variable names the one port, so that no client can reach anything else. */
-export const envAt = (port) => emulatorEnv({ firestore: port, pubSub: port, bigQuery: port, bigQueryWrite: port });
+export const envAt = (port) =>
+  emulatorEnv({ firestore: port, bigtable: port, pubSub: port, bigQuery: port, bigQueryWrite: port });
 
 export function clientsAt(port) {
   const clients = new Clients(DEPLOYMENT, envAt(port));

@@ -2,7 +2,8 @@ import { DAY_MS } from '../../config/duration.js';
 import { formatTime, msOf, type Micros } from '../../records/time.js';
 
 /** BigQuery takes rows for partitions from ten years back to one ahead. A few days less allows for how it counts. */
-const [MAX_DAYS_BACK, MAX_DAYS_AHEAD] = [3645, 360];
+const MAX_DAYS_BACK = 3645;
+const MAX_DAYS_AHEAD = 360;
 
 /** `Table.refuses`, for BigQuery. */
 export function outOfPartitionBounds(eventTime: Micros, nowMs: number): string | undefined {

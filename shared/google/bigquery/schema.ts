@@ -10,8 +10,15 @@ export interface BigQueryField {
 
 /** The names that BigQuery gives back. With any other spelling, Terraform could see a change where there is none. */
 export const BIGQUERY_TYPES: Record<FieldType, string> = {
-  ...{ string: 'STRING', integer: 'INTEGER', numeric: 'NUMERIC', float: 'FLOAT', boolean: 'BOOLEAN' },
-  ...{ timestamp: 'TIMESTAMP', date: 'DATE', json: 'JSON', bytes: 'BYTES' },
+  string: 'STRING',
+  integer: 'INTEGER',
+  numeric: 'NUMERIC',
+  float: 'FLOAT',
+  boolean: 'BOOLEAN',
+  timestamp: 'TIMESTAMP',
+  date: 'DATE',
+  json: 'JSON',
+  bytes: 'BYTES',
 };
 
 const MAX_DESCRIPTION_LENGTH = 1024;

@@ -14,6 +14,7 @@ export interface AppendReply {
 }
 
 type Call = ClientDuplexStream<object, AppendReply>;
+type WriteStub = Stub & { appendRows(metadata: Metadata): Call };
 
 const MAX_CONNECTIONS = 16;
 
@@ -26,7 +27,7 @@ class Connection {
   private onReply?: (reply: AppendReply) => void;
 
   constructor(private readonly call: Call) {
-    // These stay for good: an error event with no listener would end the process.
+    // These listeners are never removed: an error event with no listener would end the process.
     call.on('data', (reply: AppendReply) => (this.onReply ? this.onReply(reply) : this.close()));
     call.on('error', (error) => this.close(statusOf(error)));
     call.on('end', () => this.close());
@@ -39,7 +40,8 @@ class Connection {
       const timer = setTimeout(expire, deadline.leftMs);
       this.onReply = (reply) => {
         clearTimeout(timer);
-        [this.onReply, this.usedAtMs] = [undefined, Date.now()];
+        this.onReply = undefined;
+        this.usedAtMs = Date.now();
         resolve(reply);
       };
       this.call.write(request);
@@ -66,7 +68,7 @@ export class WriteConnections {
 
   /** Throws only if nothing was sent, and then nothing will be. */
   async send(request: object, deadline: Deadline): Promise<AppendReply> {
-    await this.takeTurn(deadline);
+    await this.acquire(deadline);
     try {
       const connection = this.takeIdle() ?? (await this.open(deadline));
       if (deadline.leftMs === 0) {
@@ -74,12 +76,12 @@ export class WriteConnections {
         throw notSent('its time ran out');
       }
       const reply = await connection.send(request, deadline);
-      // After any failure, as a connection goes on seeing the table's schema as it first found it.
+      // A connection keeps the table's schema as it first found it, so one that failed might go on failing.
       if (reply.error) this.discard(connection);
       else this.idle.push(connection);
       return reply;
     } finally {
-      this.passTurn();
+      this.release();
     }
   }
 
@@ -87,8 +89,12 @@ export class WriteConnections {
     for (const connection of this.all) this.discard(connection);
   }
 
-  private async takeTurn(deadline: Deadline): Promise<void> {
-    if (this.inUse < MAX_CONNECTIONS) return void this.inUse++;
+  /** A semaphore. async-mutex's was passed over, as a waiter cannot leave its queue when its time runs out. */
+  private async acquire(deadline: Deadline): Promise<void> {
+    if (this.inUse < MAX_CONNECTIONS) {
+      this.inUse++;
+      return;
+    }
     await new Promise<void>((resolve, reject) => {
       const timer = setTimeout(() => {
         this.waiting.delete(proceed);
@@ -103,7 +109,7 @@ export class WriteConnections {
     });
   }
 
-  private passTurn(): void {
+  private release(): void {
     const [next] = this.waiting;
     if (next) next();
     else this.inUse--;
@@ -126,9 +132,7 @@ export class WriteConnections {
       await new Promise<void>((resolve, reject) => {
         stub.waitForReady(Date.now() + deadline.leftMs, (error) => (error ? reject(error) : resolve()));
       });
-      const connection = new Connection(
-        (stub as Stub & { appendRows(metadata: Metadata): Call }).appendRows(this.metadata),
-      );
+      const connection = new Connection((stub as WriteStub).appendRows(this.metadata));
       this.all.add(connection);
       return connection;
     } catch (cause) {

@@ -5,6 +5,7 @@ import { COLLECTIONS, databaseName } from '../../config/names.js';
 import { STORE_TIMEOUT_MS } from '../../dedupe/timing.js';
 import { Outage } from '../../errors.js';
 import { chunksOf } from '../chunks.js';
+import type { WriteResult } from '../claims/storage.js';
 import type { Clients } from '../clients.js';
 import { Deadline } from '../deadline.js';
 import { routedTo, Rpc, type RpcStatus } from '../rpc.js';
@@ -40,17 +41,25 @@ export interface Write {
 
 export const ABSENT = 'absent';
 
-/** The new version; or `lost` if the document was not as expected; or why the write may not have happened. */
-export type WriteResult = { version: string } | { lost: boolean; status: RpcStatus };
-
 interface WireDocument {
   name: string;
   fields: Fields;
   updateTime: Timestamp;
 }
 
+interface BatchWriteReply {
+  status: RpcStatus[];
+  writeResults: { updateTime: Timestamp | null }[];
+}
+
 const MAX_DOCUMENTS_PER_CALL = 500;
-const LOST = new Set([status.ALREADY_EXISTS, status.FAILED_PRECONDITION, status.NOT_FOUND]);
+const MAX_CALLS_AT_ONCE = 4;
+
+/** The document was not as expected or, with ABORTED, another write was contending for it. */
+const LOST = new Set([status.ALREADY_EXISTS, status.FAILED_PRECONDITION, status.NOT_FOUND, status.ABORTED]);
+
+/** Spelled out in every query, as the Enterprise edition has no default order. */
+const BY_ID = [{ field: { fieldPath: '__name__' }, direction: 'ASCENDING' }];
 
 export class Firestore {
   private readonly database: string;
@@ -59,9 +68,9 @@ export class Firestore {
   constructor(
     clients: Clients,
     private readonly timeoutMs = STORE_TIMEOUT_MS,
+    databaseId = databaseName(clients.deployment.name),
   ) {
-    const { project, name } = clients.deployment;
-    this.database = `projects/${project}/databases/${databaseName(name)}`;
+    this.database = `projects/${clients.deployment.project}/databases/${databaseId}`;
     const metadata = routedTo('database', this.database);
     metadata.set('google-cloud-resource-prefix', this.database);
     // The emulator takes BatchWrite only from an administrator, and this is its name for one.
@@ -74,7 +83,7 @@ export class Firestore {
     return `${this.database}/documents`;
   }
 
-  /** Holds a stream's remembered rules, and is the parent of its claims and receipts. */
+  /** Holds a stream's remembered rules, and is the parent of its other documents. */
   streamPath(stream: string): string {
     return `${this.root}/${COLLECTIONS.streams}/${stream}`;
   }
@@ -87,19 +96,16 @@ export class Firestore {
     return `${this.streamPath(stream)}/${COLLECTIONS.receipts}/${batch}`;
   }
 
-  /** A result per write, in order. After a lost reply, a write can lose to its own first try. */
+  /** A result per write, in order. */
   write(writes: readonly Write[]): Promise<WriteResult[]> {
     return this.inChunks(writes, async (chunk, deadline) => {
-      const reply = await this.rpc.call<{ status: RpcStatus[]; writeResults: { updateTime: Timestamp | null }[] }>(
-        'batchWrite',
-        { database: this.database, writes: chunk.map(wireWrite) },
-        deadline,
-      );
+      const request = { database: this.database, writes: chunk.map(wireWrite) };
+      const reply = await this.rpc.call<BatchWriteReply>('batchWrite', request, deadline);
       return chunk.map((_, index): WriteResult => {
-        const outcome = reply.status[index] ?? { code: status.UNKNOWN, message: 'the reply left this write out' };
+        const itsStatus = reply.status[index] ?? { code: status.UNKNOWN, message: 'the reply left this write out' };
         const updateTime = reply.writeResults[index]?.updateTime;
-        if (outcome.code === status.OK && updateTime) return { version: versionOf(updateTime) };
-        return { lost: LOST.has(outcome.code), status: outcome };
+        if (itsStatus.code === status.OK && updateTime) return { version: versionOf(updateTime) };
+        return { lost: LOST.has(itsStatus.code), status: itsStatus };
       });
     });
   }
@@ -119,19 +125,22 @@ export class Firestore {
     });
   }
 
+  /** In order of id, unless `structuredQuery` gives another. */
   async query(parent: string, structuredQuery: object): Promise<Document[]> {
-    const request = { parent, structuredQuery };
+    const request = { parent, structuredQuery: { orderBy: BY_ID, ...structuredQuery } };
     const deadline = new Deadline(this.timeoutMs);
     const replies = await this.rpc.collect<{ document: WireDocument | null }>('runQuery', request, deadline);
     return replies.flatMap(({ document }) => (document ? documentOf(document) : []));
   }
 
+  /** The calls run side by side, so that a large batch takes no more of its lease than a small one. */
   private async inChunks<T, R>(items: readonly T[], run: (chunk: T[], deadline: Deadline) => Promise<R[]>) {
-    const results: R[] = [];
-    for (const chunk of chunksOf(items, MAX_DOCUMENTS_PER_CALL)) {
-      results.push(...(await run(chunk, new Deadline(this.timeoutMs))));
+    const chunks = chunksOf(items, MAX_DOCUMENTS_PER_CALL);
+    const results: R[][] = [];
+    for (const wave of chunksOf(chunks, MAX_CALLS_AT_ONCE)) {
+      results.push(...(await Promise.all(wave.map((chunk) => run(chunk, new Deadline(this.timeoutMs))))));
     }
-    return results;
+    return results.flat();
   }
 }
 

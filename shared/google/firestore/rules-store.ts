@@ -1,32 +1,20 @@
-import { status } from '@grpc/grpc-js';
 import { COLLECTIONS } from '../../config/names.js';
 import type { RulesStore } from '../../dedupe/stores.js';
-import { Outage } from '../../errors.js';
-import { rulesFields, rulesOf } from './documents.js';
-import { ABSENT, type Firestore } from './firestore.js';
-import { describeStatus } from '../rpc.js';
+import { textOf } from './documents.js';
+import type { Firestore } from './firestore.js';
+import { sharedText } from './texts.js';
+
+const FIELD = 'rules';
 
 export function firestoreRules(firestore: Firestore): RulesStore {
+  const rulesOf = (stream: string) =>
+    sharedText(firestore, firestore.streamPath(stream), FIELD, `the rules of ${stream}`);
   return {
-    async read(stream) {
-      const [document] = await firestore.get([firestore.streamPath(stream)]);
-      return document && { text: rulesOf(document), version: document.version };
-    },
-
-    async write(stream, text, replaces) {
-      const write = { path: firestore.streamPath(stream), fields: rulesFields(text), expects: replaces ?? ABSENT };
-      for (const result of await firestore.write([write])) {
-        if ('version' in result) return true;
-        if (!result.lost && result.status.code !== status.ABORTED) {
-          throw new Outage(`Firestore did not write the rules of ${stream}: ${describeStatus(result.status)}`);
-        }
-      }
-      return false;
-    },
-
+    read: (stream) => rulesOf(stream).read(),
+    write: (stream, text, replaces) => rulesOf(stream).write(text, replaces),
     async list() {
       const documents = await firestore.query(firestore.root, { from: [{ collectionId: COLLECTIONS.streams }] });
-      return new Map(documents.map((document) => [document.id, rulesOf(document)]));
+      return new Map(documents.map((document) => [document.id, textOf(document, FIELD)]));
     },
   };
 }

@@ -103,7 +103,11 @@ test.each([
     (response) => ((response.statusCode = 403), { error: { code: 403, message: 'Access Denied' } }),
     'Denied',
   ],
-  ['a job that failed', () => page([], { errors: [{ message: 'Not found: Table' }] }), 'Not found'],
+  [
+    'a job that failed',
+    () => page([], { jobReference: undefined, errors: [{ message: 'Not found: Table' }] }),
+    'Not found',
+  ],
   ['a result that is cut short', () => page([1], { totalRows: '2' }), '1 of'],
   ['a reply that is no result', () => ({}), 'no job'],
   ["a proxy's page", (response) => void response.end('<html>'), 'BigQuery'],

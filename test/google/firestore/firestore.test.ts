@@ -2,18 +2,26 @@ import { status } from '@grpc/grpc-js';
 import { expect, test } from 'vitest';
 import { Outage, UsageError } from '../../../shared/errors.js';
 import { FirestoreClaims } from '../../../shared/google/firestore/claims.js';
-import { claimFields, PackedKeys, receiptFields } from '../../../shared/google/firestore/documents.js';
+import { PackedKeys } from '../../../shared/google/claims/packing.js';
+import { claimFields, receiptFields } from '../../../shared/google/firestore/documents.js';
 import { Firestore } from '../../../shared/google/firestore/firestore.js';
 import { firestoreRules } from '../../../shared/google/firestore/rules-store.js';
 import { AMPLE_MS, failureOf, grpcStub } from '../stubs.js';
 
 const DATABASE = 'projects/test-project/databases/my-pipe';
-const [A, B, C] = ['a', 'b', 'c'].map((digit) => digit.repeat(32));
+const A = 'a'.repeat(32);
+const B = 'b'.repeat(32);
+const C = 'c'.repeat(32);
 const updateTime = { seconds: 1, nanos: 2000 };
 
 const claimBy = (batch, expireAtMs = 1_800_000_000_123) => ({
-  ...{ batch, leaseUntilMs: 5, expireAtMs },
-  ...{ fingerprint: 'f', rank: '', eventTime: -1n, delivery: 'd' },
+  batch,
+  leaseUntilMs: 5,
+  expireAtMs,
+  fingerprint: 'f',
+  rank: '',
+  eventTime: -1n,
+  delivery: 'd',
 });
 const writesOf = (...keys) => keys.map((key) => ({ key, claim: claimBy('ours') }));
 const idOf = (path) => path.split('/').at(-1);
@@ -21,7 +29,9 @@ const batchesIn = (claims) => Object.fromEntries([...claims].map(([key, { batch 
 
 /** Creates documents as Firestore does, but for ids in `faults`. `reply(done, result)` may spoil a call's reply. */
 async function firestore({ faults = {}, reply = (done, result) => done(null, result), timeoutMs = AMPLE_MS } = {}) {
-  const [documents, writes, reads] = [new Map(), [], []];
+  const documents = new Map();
+  const writes = [];
+  const reads = [];
   const codeFor = ({ update, currentDocument }) => {
     const id = idOf(update.name);
     const code = faults[id] ?? (currentDocument && documents.has(id) ? status.ALREADY_EXISTS : status.OK);
@@ -78,15 +88,25 @@ test('a create whose reply was lost is read back as our own claim', async () => 
   expect(writes).toHaveLength(2);
 });
 
+test.each(['UNAVAILABLE', 'RESOURCE_EXHAUSTED'])('%s is tried again until it passes', async (name) => {
+  const reply = (done, result, call) => (call <= 3 ? done({ code: status[name] }) : done(null, result));
+  const { claims, writes } = await firestore({ reply });
+  expect(batchesIn(await claims.write(writesOf(A)))).toEqual({ [A]: 'ours' });
+  expect(writes).toHaveLength(4);
+});
+
 test.each([
-  ['UNAVAILABLE', 2],
-  ['RESOURCE_EXHAUSTED', 2],
-  ['PERMISSION_DENIED', 1],
-])('%s is an outage after %i tries', async (name, tries) => {
-  const { claims, writes } = await firestore({ reply: (done) => done({ code: status[name], details: 'no' }) });
+  ['UNAVAILABLE', true],
+  ['RESOURCE_EXHAUSTED', true],
+  ['PERMISSION_DENIED', false],
+  ['INVALID_ARGUMENT', false],
+])('a lasting %s is an outage with its text; tried again: %s', async (name, isRetried) => {
+  const reply = (done) => done({ code: status[name], details: 'the reason' });
+  const { claims, writes } = await firestore({ reply, timeoutMs: 1500 });
   const error = await failureOf(claims.write(writesOf(A)));
   expect(error).toBeInstanceOf(Outage);
-  expect([error.message, error.certain, writes.length]).toEqual([expect.stringContaining(name), false, tries]);
+  expect(error).toMatchObject({ message: expect.stringContaining(`${name}: the reason`), certain: false });
+  expect(writes.length > 1).toBe(isRetried);
 });
 
 test('a call that gets no reply ends at its time limit', async () => {
