@@ -1,4 +1,4 @@
-import { existsSync, mkdirSync } from 'node:fs';
+import { existsSync, mkdirSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DuckDBInstance, type DuckDBConnection } from '@duckdb/node-api';
@@ -12,7 +12,7 @@ export type OpenMode = 'read' | 'write' | 'create';
 /** Long enough for a `query` to finish, or a killed process to let go. */
 const LOCK_WAIT_MS = 10_000;
 
-const SETTINGS = {
+export const SETTINGS = {
   // Past this DuckDB spills to the state folder, which keeps memory flat.
   memory_limit: process.env.FIRSTSEEN_MEMORY ?? '512MB',
   // A checkpoint compresses the unfinished row group again, so it waits for about a whole one.
@@ -39,7 +39,8 @@ export class Database {
   /** Undefined while another process holds the file. */
   static async tryOpen(dir: string, mode: OpenMode): Promise<Database | undefined> {
     const path = resolve(databasePath(dir));
-    if (mode !== 'create' && !existsSync(path)) throw noState(dir);
+    const inode = inodeOf(path);
+    if (mode !== 'create' && inode === undefined) throw noState(dir);
     let instance: DuckDBInstance;
     try {
       if (mode === 'create') mkdirSync(dir, { recursive: true });
@@ -48,8 +49,13 @@ export class Database {
         access_mode: mode === 'read' ? 'READ_ONLY' : 'READ_WRITE',
       });
     } catch (cause) {
-      if (/set lock|used by another process|already open/i.test(messageOf(cause))) return undefined;
+      if (isLockedError(cause)) return undefined;
       throw new UsageError(`cannot open the state in ${dir}: ${messageOf(cause)}`, { cause });
+    }
+    // `forget` replaces the file with a rewritten one, and what was written to the old one would be lost.
+    if (inode !== undefined && inode !== inodeOf(path)) {
+      instance.closeSync();
+      return undefined;
     }
     const database = new Database(dir, instance, new Session(await instance.connect()));
     try {
@@ -76,6 +82,11 @@ export class Database {
     return this.withConnection((connection) => work(new Session(connection)));
   }
 
+  /** A session on a connection of its own, which the caller closes. */
+  async openSession(): Promise<Session> {
+    return new Session(await this.instance.connect());
+  }
+
   async close(): Promise<void> {
     await this.main.close();
     this.instance.closeSync();
@@ -94,6 +105,12 @@ export class Database {
     checkFormat(`the state in ${this.dir}`, version);
   }
 }
+
+export function isLockedError(error: unknown): boolean {
+  return /set lock|used by another process|already open/i.test(messageOf(error));
+}
+
+const inodeOf = (path: string) => (existsSync(path) ? statSync(path).ino : undefined);
 
 const noState = (dir: string) => new UsageError(`there is no state in ${dir}; \`serve\` and \`run --state\` make one`);
 
