@@ -1,6 +1,6 @@
 import type { Attributes } from '../records/arrival.js';
 import type { Message } from '../records/message.js';
-import { parseCalendarTime } from '../records/time.js';
+import { parseStandardTime } from '../records/standard-time.js';
 
 /** The message in a Pub/Sub push envelope, or the reason why this is none. */
 export function messageIn(envelope: unknown): Message | string {
@@ -11,7 +11,7 @@ export function messageIn(envelope: unknown): Message | string {
   const id = message.messageId ?? message.message_id;
   const time = message.publishTime ?? message.publish_time;
   const orderingKey = message.orderingKey ?? message.ordering_key ?? '';
-  const publishedAt = typeof time === 'string' ? parseCalendarTime(time) : undefined;
+  const publishedAt = typeof time === 'string' ? parseStandardTime(time) : undefined;
   // Buffer.from would skip what is not base64, and so change the data.
   if (typeof data !== 'string' || /[^\w+/=\r\n-]|=[\r\n]*[^=\r\n]/.test(data)) return 'message.data is not base64';
   if (typeof id !== 'string' || id === '' || id.length > 100) return 'message.messageId is not an id';

@@ -1,8 +1,8 @@
 import type { ColumnType } from '../config/rules.js';
-import { formatDecimal, magnitudeOf, parseDecimal, scaled } from './decimal.js';
+import { formatDecimal, magnitudeOf, parseDecimal, scaled, type Decimal } from './decimal.js';
 import type { Cell } from './event.js';
 import { isScalar, stringify, textOf, type Json } from './json.js';
-import { formatTime, parseCalendarTime, parseTime, spellOut, type TimeRules } from './time.js';
+import { dayOf, timeOf, type TimeRules } from './time.js';
 
 const BOOLEANS = new Map([
   ['true', true],
@@ -11,22 +11,31 @@ const BOOLEANS = new Map([
   ['0', false],
 ]);
 
+const NOT_FINITE = /^(NaN|-?Infinity)$/;
+
+const NUMERIC_PLACES = 9;
+const NUMERIC_WHOLE_DIGITS = 29n;
+/** Sums of floats are off by a few parts in 10^16, and a digit that was meant is far above this. */
+const NOISE_DIGITS = 12;
+
 /** What each type takes, for the cause of a rejection. */
 export const EXPECTED: Record<ColumnType, string> = {
   string: 'text, a number or a boolean',
   integer: 'a whole number within 64 bits',
   numeric: 'a number with at most 29 digits before the point and 9 after',
-  float: 'a finite number',
+  float: 'a number that a float can hold',
   boolean: 'true or false',
   timestamp: 'a time',
   date: 'a date',
   json: 'JSON in valid Unicode',
 };
 
-/** The value for a column, or undefined if it does not fit. Nothing is rounded, except to a float. */
+/** The value for a column, or undefined if it does not fit. Only a float, and a float's noise, is rounded. */
 export function cellOf(value: Json | undefined, type: ColumnType, rules: TimeRules): Cell | undefined {
   if (value === undefined || value === null) return null;
   if (type === 'json') return jsonCell(value);
+  if (type === 'timestamp') return timeOf(value, rules);
+  if (type === 'date') return dayOf(value, rules);
   if (!isScalar(value)) return undefined;
   const text = textOf(value);
   switch (type) {
@@ -37,13 +46,9 @@ export function cellOf(value: Json | undefined, type: ColumnType, rules: TimeRul
     case 'numeric':
       return numericCell(text.trim());
     case 'float':
-      return parseDecimal(text.trim()) && Number.isFinite(Number(text)) ? Number(text) : undefined;
+      return floatCell(text.trim());
     case 'boolean':
       return BOOLEANS.get(text.trim().toLowerCase());
-    case 'timestamp':
-      return parseTime(text, rules);
-    case 'date':
-      return dateCell(rules.timeFormat === undefined ? spellOut(text) : text, rules);
   }
 }
 
@@ -61,16 +66,27 @@ function integerCell(text: string): bigint | undefined {
   return BigInt.asIntN(64, value) === value ? value : undefined;
 }
 
-function numericCell(text: string): string | undefined {
-  if (/^[1-9]\d{0,28}(\.\d{0,8}[1-9])?$/.test(text)) return text;
-  const decimal = parseDecimal(text);
-  return decimal && decimal.exponent >= -9n && magnitudeOf(decimal) <= 29n ? formatDecimal(decimal) : undefined;
+function floatCell(text: string): number | undefined {
+  if (NOT_FINITE.test(text)) return Number(text);
+  return parseDecimal(text) && Number.isFinite(Number(text)) ? Number(text) : undefined;
 }
 
-/** The day as written, whatever time and offset follow it. */
-function dateCell(text: string, { timeFormat }: TimeRules): string | undefined {
-  const time = parseCalendarTime(text, { timezone: 'UTC', timeFormat });
-  if (time === undefined) return undefined;
-  const isStandard = timeFormat === undefined || time === parseCalendarTime(text);
-  return (isStandard ? text.trim() : formatTime(time)).slice(0, 10);
+function numericCell(text: string): string | undefined {
+  if (/^[1-9]\d{0,28}(\.\d{0,8}[1-9])?$/.test(text)) return text;
+  const written = parseDecimal(text);
+  if (!written || magnitudeOf(written) > NUMERIC_WHOLE_DIGITS) return undefined;
+  const decimal = written.exponent >= -NUMERIC_PLACES ? written : withoutNoise(written);
+  return decimal && magnitudeOf(decimal) <= NUMERIC_WHOLE_DIGITS ? formatDecimal(decimal) : undefined;
+}
+
+/** The nearest decimal of nine places, if the number is within one part in 10^12 of it. */
+function withoutNoise(decimal: Decimal): Decimal | undefined {
+  // With this many more places, the least difference that matters is still a large whole number.
+  const extraPlaces = 2 * NOISE_DIGITS;
+  const unit = 10n ** BigInt(extraPlaces);
+  const fine = scaled({ ...decimal, negative: false }, NUMERIC_PLACES + extraPlaces);
+  const nearest = (fine + unit / 2n) / unit;
+  const difference = fine > nearest * unit ? fine - nearest * unit : nearest * unit - fine;
+  if (nearest === 0n || difference * 10n ** BigInt(NOISE_DIGITS) > nearest * unit) return undefined;
+  return parseDecimal(`${decimal.negative ? '-' : ''}${nearest}e-${NUMERIC_PLACES}`);
 }

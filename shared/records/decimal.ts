@@ -15,7 +15,8 @@ export function parseDecimal(text: string): Decimal | undefined {
   if (!match) return undefined;
   const [, sign, whole = '', fraction = '', exponent = '0'] = match;
   const all = whole + fraction;
-  let [start, end] = [0, all.length];
+  let start = 0;
+  let end = all.length;
   while (all[start] === '0') start++;
   if (start === end) return { negative: false, digits: '', exponent: 0n };
   while (all[end - 1] === '0') end--;

@@ -3,7 +3,7 @@
 import { STAGES, type Arrival, type Attributes, type Stage } from './arrival.js';
 import { DELIVERY_ATTRIBUTE, messageDelivery, messageDeliveryIn, messageIdIn } from './delivery.js';
 import { MAX_ATTRIBUTES, SCHEMA_ATTRIBUTES, type Message, type OutgoingMessage } from './message.js';
-import { parseCalendarTime } from './time.js';
+import { parseStandardTime } from './standard-time.js';
 
 const MARKS = {
   delivery: DELIVERY_ATTRIBUTE,
@@ -32,7 +32,7 @@ export interface FirstPublication extends Pick<Arrival, 'attributes' | 'publishe
 export function firstPublicationOf({ id, publishedAt, attributes, orderingKey }: Message): FirstPublication {
   const delivery = attributes[MARKS.delivery] ?? '';
   const [, firstTime, positions] = DELIVERY.exec(delivery) ?? [];
-  const firstPublishedAt = firstTime === undefined ? undefined : parseCalendarTime(firstTime);
+  const firstPublishedAt = firstTime === undefined ? undefined : parseStandardTime(firstTime);
   if (firstPublishedAt === undefined) {
     return {
       attributes,

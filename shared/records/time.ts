@@ -1,20 +1,21 @@
-import { DateTime } from 'luxon';
+// Reads a time in any of its forms, from that value and the rules alone.
+import { TIME_UNITS } from '../config/rules.js';
+import { fromPrinted, fromSelfEvident, spellOut } from './date-spellings.js';
 import { magnitudeOf, parseDecimal, scaled } from './decimal.js';
-import { readFormatted } from './time-format.js';
+import { isObject, isScalar, textOf, type Json, type JsonObject } from './json.js';
+import { fractionIn, fromWallClock, inRange, parseStandardTime, type Micros } from './standard-time.js';
+import { readFormatted, readWithInnerOffset, type FormattedTime } from './time-format.js';
 
-/** Microseconds since the Unix epoch. */
-export type Micros = bigint;
+export { MAX_MICROS, MIN_MICROS, type Micros } from './standard-time.js';
 
 export interface TimeRules {
   timezone: string;
+  /** A pattern, or the unit of a count since the epoch. */
   timeFormat?: string;
 }
 
 export const UTC: TimeRules = { timezone: 'UTC' };
 export const DAY_MICROS = 86_400_000_000n;
-
-/** Years 1 to 9999, as in BigQuery and Firestore. */
-export const [MIN_MICROS, MAX_MICROS] = [-62_135_596_800_000_000n, 253_402_300_799_999_999n];
 
 export const microsOf = (ms: number): Micros => BigInt(Math.floor(ms)) * 1000n;
 export const msOf = (micros: Micros): number => Number(floorDivide(micros, 1000n));
@@ -29,88 +30,128 @@ export function formatTime(micros: Micros): string {
   return `${new Date(Number(ms)).toISOString().slice(0, -1)}${String(micros - ms * 1000n).padStart(3, '0')}Z`;
 }
 
-/** Reads a time in `timeFormat`, RFC 3339, SQL style, a bare date, or a count since the epoch. */
-export function parseTime(text: string, rules: TimeRules = UTC): Micros | undefined {
-  const time = parseCalendarTime(text, rules);
-  // With a format, digits that do not fit it are a mistake and not an epoch.
-  if (time !== undefined || rules.timeFormat !== undefined) return time;
-  return parseCalendarTime(spellOut(text), rules) ?? inRange(parseEpoch(text));
+type Unit = (typeof TIME_UNITS)[number];
+
+const unitIn = ({ timeFormat }: TimeRules) => TIME_UNITS.find((unit) => unit === timeFormat);
+const patternIn = (rules: TimeRules) => (unitIn(rules) ? undefined : rules.timeFormat);
+
+/** A time as it was read. */
+interface Reading {
+  micros: Micros;
+  /** The standard text that it was read from, if it was. */
+  standard?: string;
+  /** Otherwise, the digits after the microsecond. */
+  finer?: string;
 }
 
-/**
- * `20260302` and `20260302120000` with their punctuation, and any other text as it is. As counts since the epoch they
- * would be in 1970 and after 2500.
- */
-export function spellOut(text: string): string {
-  const match = /^((?:19|20)\d\d)(\d\d)(\d\d)(?:(\d\d)(\d\d)(\d\d))?$/.exec(text);
-  return match ? match.slice(1, 4).join('-') + (match[4] ? ` ${match.slice(4).join(':')}` : '') : text;
+/** Reads a field's value: any text or number that `parseTime` reads, or `{ seconds, nanos }`. */
+export const timeOf = (value: Json | undefined, rules: TimeRules): Micros | undefined =>
+  readValue(value, rules)?.micros;
+
+/** The digits that `timeOf` cuts off after the microsecond, with no zeros at their end. */
+export function finerDigits(value: Json | undefined, rules: TimeRules): string {
+  const { standard = '', finer = fractionIn(standard).slice(6) } = readValue(value, rules) ?? {};
+  return finer === '' ? finer : finer.replace(/0+$/, '');
 }
 
-/** `parseTime` less the counts since the epoch. */
-export function parseCalendarTime(text: string, { timezone, timeFormat }: TimeRules = UTC): Micros | undefined {
-  const formatted = timeFormat === undefined ? undefined : parseFormatted(text, timeFormat, timezone);
-  return inRange(formatted ?? parseStandard(text, timezone));
+/** The day as written, whatever time and offset follow it. A count needs its unit, and gives its day in UTC. */
+export function dayOf(value: Json | undefined, { timeFormat }: TimeRules): string | undefined {
+  const reading = readValue(value, { timezone: 'UTC', timeFormat }, false);
+  return reading && (reading.standard?.trim() ?? formatTime(reading.micros)).slice(0, 10);
 }
 
-const inRange = (micros: Micros | undefined) =>
-  micros !== undefined && micros >= MIN_MICROS && micros <= MAX_MICROS ? micros : undefined;
+/** Reads a calendar time, or a count since the epoch. */
+export const parseTime = (text: string, rules = UTC): Micros | undefined => readText(text, rules, true)?.micros;
 
-const STANDARD =
-  /^\s*(\d{4})-(\d\d)-(\d\d)(?:[Tt ](\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d{1,12}))?)? ?(?:([Zz]|UTC|GMT)|([+-])(\d\d)(?::?(\d\d))?)?)?\s*$/;
+/** Reads a time in the pattern of `timeFormat`, in RFC 3339 or SQL style, or in any spelling that has one meaning. */
+export const parseCalendarTime = (text: string, rules = UTC): Micros | undefined => readCalendar(text, rules)?.micros;
 
-const FOUR_CENTURIES_MS = 146_097 * 86_400_000;
+/** The calendar times that stored format 1 knew. It ranked every other spelling as text. */
+export const parsePlainTime = (text: string, rules = UTC): Micros | undefined => readPlain(text, rules)?.micros;
 
-function parseStandard(text: string, timezone: string): Micros | undefined {
-  const match = STANDARD.exec(text);
-  if (!match) return undefined;
-  const [year, month, day] = [Number(match[1]), Number(match[2]), Number(match[3])];
-  const [hour, minute, second] = [Number(match[4] ?? 0), Number(match[5] ?? 0), Number(match[6] ?? 0)];
-  if (month < 1 || month > 12 || day < 1 || hour > 23 || minute > 59 || second > 60) return undefined;
-  if (day > 28 && day > new Date(Date.UTC(year + 400, month, 0)).getUTCDate()) return undefined;
-  // Date.UTC reads years below 100 as 19xx; the calendar repeats every 400 years.
-  let ms = Date.UTC(year + 400, month - 1, day, hour, minute, second) - FOUR_CENTURIES_MS;
-  if (match[9] !== undefined) {
-    const [hours, minutes] = [Number(match[10]), Number(match[11] ?? 0)];
-    if (hours > 23 || minutes > 59) return undefined;
-    ms -= (match[9] === '-' ? -1 : 1) * (hours * 60 + minutes) * 60_000;
-  } else if (match[8] === undefined && timezone !== 'UTC') {
-    ms = fromWallClock(ms, timezone);
-  }
-  return BigInt(ms) * 1000n + fractionMicros(match[7]);
+function readValue(value: Json | undefined, rules: TimeRules, mayGoBySize = true): Reading | undefined {
+  if (isScalar(value)) return readText(textOf(value), rules, mayGoBySize);
+  return isObject(value) ? readSecondsAndNanos(value) : undefined;
 }
 
-const fractionMicros = (digits?: string) => (digits ? BigInt(Number(digits.slice(0, 6).padEnd(6, '0'))) : 0n);
-
-const QUARTER_HOUR_MS = 900_000;
-const offsets = new Map<string, number>();
-
-/** A time that occurs twice is the earlier one; a time that is skipped moves forward. */
-function fromWallClock(wallMs: number, zone: string): number {
-  // Asking the zone database is slow, and clocks change on the quarter hour.
-  const quarter = Math.floor(wallMs / QUARTER_HOUR_MS) * QUARTER_HOUR_MS;
-  const id = `${zone} ${quarter}`;
-  let offset = offsets.get(id);
-  if (offset === undefined) {
-    const local = DateTime.fromMillis(quarter, { zone: 'utc' }).setZone(zone, { keepLocalTime: true });
-    offset = quarter - Math.min(...local.getPossibleOffsets().map((time) => time.toMillis()));
-    if (offsets.size >= 100_000) offsets.clear();
-    offsets.set(id, offset);
-  }
-  return wallMs - offset;
+function readText(text: string, rules: TimeRules, mayGoBySize: boolean): Reading | undefined {
+  const unit = unitIn(rules);
+  if (unit) return readCount(text, unit) ?? readCalendar(text, rules);
+  // With a pattern, digits that do not fit it are a mistake and not a count.
+  if (rules.timeFormat !== undefined) return readCalendar(text, rules);
+  const time = readStandard(spellOut(text), rules) ?? (mayGoBySize ? readCount(text) : undefined);
+  return time ?? readCalendar(text, rules);
 }
 
-/** Up to 11 digits are seconds, to 14 milliseconds, to 17 microseconds, and to 20 nanoseconds. */
-function parseEpoch(text: string): Micros | undefined {
-  const decimal = parseDecimal(text.trim());
-  if (!decimal) return undefined;
-  const digits = magnitudeOf(decimal);
-  if (digits > 20n) return undefined;
-  return scaled(decimal, digits <= 11n ? 6 : digits <= 14n ? 3 : digits <= 17n ? 0 : -3);
+function readPlain(text: string, rules: TimeRules): Reading | undefined {
+  const pattern = patternIn(rules);
+  const formatted = pattern === undefined ? undefined : readFormatted(text, pattern);
+  return formatted ? fromFormatted(formatted, rules) : readStandard(text, rules);
 }
 
-function parseFormatted(text: string, format: string, timezone: string): Micros | undefined {
-  const time = readFormatted(text, format);
-  if (!time) return undefined;
-  const ms = time.hasZone || timezone === 'UTC' ? time.ms : fromWallClock(time.ms, timezone);
-  return BigInt(ms) * 1000n + BigInt(time.extraMicros);
+function readCalendar(text: string, rules: TimeRules): Reading | undefined {
+  const plain = readPlain(text, rules);
+  if (plain) return plain;
+  const pattern = patternIn(rules);
+  const formatted = pattern === undefined ? undefined : readWithInnerOffset(text, pattern);
+  if (formatted) return fromFormatted(formatted, rules);
+  // A pattern says how dates are written, so one that is written otherwise is a mistake.
+  const standard = fromPrinted(text) ?? (pattern === undefined ? fromSelfEvident(text) : undefined);
+  return standard === undefined ? undefined : readStandard(standard, rules);
+}
+
+function readStandard(standard: string, { timezone }: TimeRules): Reading | undefined {
+  const micros = parseStandardTime(standard, timezone);
+  return micros === undefined ? undefined : { micros, standard };
+}
+
+function fromFormatted({ ms, extraDigits, hasZone }: FormattedTime, { timezone }: TimeRules): Reading | undefined {
+  const extraMicros = BigInt(extraDigits.slice(0, 3).padEnd(3, '0'));
+  return readingOf(microsOf(hasZone ? ms : fromWallClock(ms, timezone)) + extraMicros, extraDigits.slice(3));
+}
+
+function readingOf(micros: Micros, finer: string): Reading | undefined {
+  return inRange(micros) === undefined ? undefined : { micros, finer };
+}
+
+/** How many of a count's decimals make up microseconds. */
+const MICRO_PLACES = { seconds: 6, millis: 3, micros: 0, nanos: -3 } as const;
+/** As many as a standard time may have after the microsecond. */
+const FINER_PLACES = 6;
+
+/** With no unit, up to 11 digits are seconds, to 14 milliseconds, to 17 microseconds, and to 20 nanoseconds. */
+function readCount(text: string, givenUnit?: Unit): Reading | undefined {
+  const count = parseDecimal(text.trim());
+  if (!count) return undefined;
+  const digits = magnitudeOf(count);
+  if (digits > (givenUnit ? 21n : 20n)) return undefined;
+  const unit = givenUnit ?? (digits <= 11n ? 'seconds' : digits <= 14n ? 'millis' : digits <= 17n ? 'micros' : 'nanos');
+  if (unit === 'days') return readingOf((scaled(count, 18) * DAY_MICROS) / 10n ** 18n, '');
+  const places = MICRO_PLACES[unit];
+  const hasFiner = !count.negative && count.exponent < -places;
+  const finer = hasFiner ? String(scaled(count, places + FINER_PLACES)).padStart(FINER_PLACES, '0') : '';
+  return readingOf(scaled(count, places), finer.slice(-FINER_PLACES));
+}
+
+/** As Protobuf and Firestore's server and web libraries name them. */
+const SECONDS_AND_NANOS = [
+  { seconds: 'seconds', nanos: 'nanos' },
+  { seconds: '_seconds', nanos: '_nanoseconds' },
+  { seconds: 'seconds', nanos: 'nanoseconds' },
+];
+
+/** An object with any other member, such as `minutes`, is something else. */
+function readSecondsAndNanos(value: JsonObject): Reading | undefined {
+  const members = Object.keys(value);
+  const names = SECONDS_AND_NANOS.find(({ seconds, nanos }) => members.every((it) => it === seconds || it === nanos));
+  if (!names) return undefined;
+  const seconds = wholeNumber(value[names.seconds]);
+  // Protobuf leaves out a zero.
+  const nanos = wholeNumber(value[names.nanos] ?? 0);
+  if (seconds === undefined || nanos === undefined || nanos < 0n || nanos > 999_999_999n) return undefined;
+  return readingOf(seconds * 1_000_000n + nanos / 1000n, String(nanos % 1000n).padStart(3, '0'));
+}
+
+function wholeNumber(value: Json | undefined): bigint | undefined {
+  return isScalar(value) && /^-?\d{1,18}$/.test(textOf(value)) ? BigInt(textOf(value)) : undefined;
 }
