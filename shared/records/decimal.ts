@@ -1,3 +1,5 @@
+// big.js and bignumber.js hold the exponent in a double, so they could give two different numbers one key.
+
 /** An exact number: `digits` × 10^`exponent`. `digits` has no zero at either end, and is empty for zero. */
 export interface Decimal {
   negative: boolean;

@@ -6,6 +6,8 @@ export interface FormattedTime {
   /** The digits after the milliseconds, where Luxon stops. */
   extraDigits: string;
   hasZone: boolean;
+  /** As written, whatever the offset. */
+  day: string;
 }
 
 /** Luxon's token for each of strftime's. */
@@ -73,7 +75,12 @@ export function readFormatted(written: string, format: string): FormattedTime | 
   if (hasZone) text = text.replace(/(?<=[\d ])Z$/, '+00:00').replace(/([+-]\d\d)(\d\d)$/, '$1:$2');
   const time = DateTime.fromFormatParser(text, parserFor(format), { ...LOCALE, zone: 'utc', setZone: true });
   if (!time.isValid) return undefined;
-  return { ms: time.toMillis(), extraDigits: extraDigitsIn(text, format, FRACTION_AT_END), hasZone };
+  return {
+    ms: time.toMillis(),
+    extraDigits: extraDigitsIn(text, format, FRACTION_AT_END),
+    hasZone,
+    day: time.toISODate(),
+  };
 }
 
 const FRACTION_AT_END = /\d\d[.,]\d{3}(\d+)\D*(?:[+-][\d:]+)?$/;

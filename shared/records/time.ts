@@ -42,6 +42,8 @@ interface Reading {
   standard?: string;
   /** Otherwise, the digits after the microsecond. */
   finer?: string;
+  /** The day that a pattern read. */
+  day?: string;
 }
 
 /** Reads a field's value: any text or number that `parseTime` reads, or `{ seconds, nanos }`. */
@@ -57,7 +59,7 @@ export function finerDigits(value: Json | undefined, rules: TimeRules): string {
 /** The day as written, whatever time and offset follow it. A count needs its unit, and gives its day in UTC. */
 export function dayOf(value: Json | undefined, { timeFormat }: TimeRules): string | undefined {
   const reading = readValue(value, { timezone: 'UTC', timeFormat }, false);
-  return reading && (reading.standard?.trim() ?? formatTime(reading.micros)).slice(0, 10);
+  return reading && (reading.day ?? reading.standard?.trim() ?? formatTime(reading.micros)).slice(0, 10);
 }
 
 /** Reads a calendar time, or a count since the epoch. */
@@ -105,9 +107,10 @@ function readStandard(standard: string, { timezone }: TimeRules): Reading | unde
   return micros === undefined ? undefined : { micros, standard };
 }
 
-function fromFormatted({ ms, extraDigits, hasZone }: FormattedTime, { timezone }: TimeRules): Reading | undefined {
+function fromFormatted({ ms, extraDigits, hasZone, day }: FormattedTime, { timezone }: TimeRules): Reading | undefined {
   const extraMicros = BigInt(extraDigits.slice(0, 3).padEnd(3, '0'));
-  return readingOf(microsOf(hasZone ? ms : fromWallClock(ms, timezone)) + extraMicros, extraDigits.slice(3));
+  const micros = inRange(microsOf(hasZone ? ms : fromWallClock(ms, timezone)) + extraMicros);
+  return micros === undefined ? undefined : { micros, finer: extraDigits.slice(3), day };
 }
 
 function readingOf(micros: Micros, finer: string): Reading | undefined {

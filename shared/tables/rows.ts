@@ -5,6 +5,7 @@ import type { Standing } from '../records/event.js';
 import type { OutgoingMessage } from '../records/message.js';
 import { attributesToKeep, resent } from '../records/resend.js';
 import type { Micros } from '../records/time.js';
+import { ERASED_DETAIL, isErasedRowId } from './erased.js';
 import { DELETED_FIELD } from './schema.js';
 
 /** Cells by field name. A field that is left out is null. */
@@ -15,6 +16,8 @@ export interface Drop {
   record: Event | Rejection;
   reason: Reason;
   detail?: string;
+  /** Whether it lost to a row that `forget` has erased. Its entry then holds none of its content. */
+  erased?: boolean;
 }
 
 function attributesText(attributes: Attributes): string | null {
@@ -50,24 +53,25 @@ export function tableRow(stream: Stream, event: Event, claimedAt: Micros, rowId:
   return row;
 }
 
-export function ledgerRow(stream: Stream, { record, reason, detail }: Drop, droppedAt: Micros): Row {
+export function ledgerRow(stream: Stream, { record, reason, detail, erased }: Drop, droppedAt: Micros): Row {
   const { arrival } = record;
-  return withCells(stream, record.cells, {
+  return withCells(stream, erased ? [] : record.cells, {
     _reason: reason,
-    _detail: detail?.toWellFormed(),
+    _detail: erased ? ERASED_DETAIL : detail?.toWellFormed(),
     _key: record.key,
     _event_time: record.eventTime ?? arrival.publishedAt,
     _published_at: arrival.publishedAt,
     _delivery: arrival.delivery,
     _fingerprint: isRejection(record) ? null : record.fingerprint,
-    ...ledgerContent(stream, arrival, reason),
+    // A duplicate's winner has the same content.
+    ...(erased || reason === 'duplicate' ? NO_CONTENT : ledgerContent(stream, arrival, reason)),
     _dropped_at: droppedAt,
   });
 }
 
+const NO_CONTENT: Row = { _payload: null, _payload_bytes: null, _attributes: null };
+
 function ledgerContent(stream: Stream, arrival: Arrival, reason: Reason): Row {
-  // A duplicate's winner has the same content.
-  if (reason === 'duplicate') return { _payload: null, _payload_bytes: null, _attributes: null };
   const text = payloadText(stream, arrival);
   const bytes = arrival.bytes ?? (typeof arrival.payload === 'string' ? null : arrival.payload);
   const canBeReplayed = reason === 'late' || reason === 'rejected';
@@ -92,7 +96,7 @@ export function messageOfEntry(entry: Row): OutgoingMessage | string {
   return message ?? 'its attributes leave no room to mark it as sent again';
 }
 
-export const STANDING_FIELDS = ['_key', '_fingerprint', '_rank', '_event_time', '_delivery'];
+export const STANDING_FIELDS = ['_key', '_fingerprint', '_rank', '_event_time', '_delivery', '_row_id'];
 
 export function standingOfRow(row: Row): Standing {
   return {
@@ -100,5 +104,6 @@ export function standingOfRow(row: Row): Standing {
     rank: (row._rank as string | null) ?? '',
     eventTime: row._event_time as Micros,
     delivery: row._delivery as string,
+    ...(typeof row._row_id === 'string' && isErasedRowId(row._row_id) && { erased: true }),
   };
 }
