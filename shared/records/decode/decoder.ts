@@ -1,7 +1,7 @@
 // From a message to its records, the same on every route: gunzip, then the format, then `records`.
 import { isUtf8 } from 'node:buffer';
 import type { Stream } from '../../config/rules.js';
-import type { Arrival } from '../arrival.js';
+import type { Arrival, Attributes } from '../arrival.js';
 import { deliveryOf } from '../delivery.js';
 import type { Message } from '../message.js';
 import { firstPublicationOf, type FirstPublication } from '../resend.js';
@@ -47,10 +47,8 @@ export async function openDecoder(stream: Stream, schemas?: SchemaSource): Promi
 }
 
 function decode(data: Buffer, first: FirstPublication, schema?: Schema, records?: string): Decoded {
-  const isZipped = isGzip(data);
-  const inflated = isZipped ? inflate(data) : data;
-  const json = schema ? Buffer.from(readWith(schema, inflated, first.attributes)) : inflated;
-  const isOneValue = schema !== undefined || (first.isPart && !isZipped);
+  const json = jsonOf(data, first.attributes, schema);
+  const isOneValue = schema !== undefined || (first.isPart && json === data);
   const values = isOneValue ? () => [json] : splitJson(json);
   const parts = () => partsOf(values(), records);
   const count = countOf(parts());
@@ -70,6 +68,29 @@ function decode(data: Buffer, first: FirstPublication, schema?: Schema, records?
       for (const part of parts()) yield arrivalOf(part, first, position++);
     },
   };
+}
+
+function jsonOf(data: Buffer, attributes: Attributes, schema?: Schema): Buffer {
+  const read = (bytes: Buffer) => (schema ? readWith(schema, bytes, attributes) : bytes);
+  if (!isGzip(data)) return read(data);
+  let inflated: Buffer;
+  try {
+    inflated = inflate(data);
+  } catch (error) {
+    // An Avro record may begin with gzip's first bytes by chance.
+    if (schema && fits(() => read(data))) return read(data);
+    throw error;
+  }
+  return read(inflated);
+}
+
+function fits(read: () => unknown): boolean {
+  try {
+    read();
+    return true;
+  } catch {
+    return false;
+  }
 }
 
 function* partsOf(values: Iterable<Buffer>, records: string | undefined): Iterable<Part> {

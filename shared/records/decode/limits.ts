@@ -6,6 +6,9 @@ export const MAX_DECODED_BYTES = 32 * 2 ** 20;
 
 export const MAX_MESSAGE_RECORDS = 100_000;
 
+/** For Avro and Protobuf, whose values are all held at once. */
+export const MAX_DECODED_VALUES = 2_000_000;
+
 /** Why a message cannot be decoded. It goes to the ledger whole, with this as the cause. */
 export class Undecodable extends Error {}
 

@@ -4,13 +4,15 @@ import type { Stream } from '../../config/rules.js';
 import { messageOf, UsageError } from '../../errors.js';
 import { printable, quoted } from '../../text.js';
 import type { Attributes } from '../arrival.js';
+import { stringify, type Json } from '../json.js';
 import { SCHEMA_ATTRIBUTES } from '../message.js';
-import { Undecodable } from './limits.js';
+import { MAX_DECODED_BYTES, tooLargeDecoded, Undecodable } from './limits.js';
+import { parseJsonEncoded } from './values.js';
 
-/** Both methods give the same JSON for the same record, and throw `Undecodable` for data that does not fit. */
+/** Both methods give one and the same record, and throw `Undecodable` for data that does not fit. */
 export interface Schema {
-  fromBinary(data: Buffer): string;
-  fromJson(data: Buffer): string;
+  fromBinary(data: Buffer): Json;
+  fromJson(value: Json): Json;
 }
 
 /** Gives the text of one revision of a Pub/Sub schema, or throws an Outage. */
@@ -22,7 +24,8 @@ export type SchemaFinder = (attributes: Attributes) => Promise<Schema>;
 const MAX_CACHED = 100;
 
 async function compile(format: Decoding['format'], text: string): Promise<Schema> {
-  throw new Error(`${format} ${text.length}`);
+  if (format === 'avro') return (await import('./avro/schema.js')).avroSchema(text);
+  return (await import('./protobuf/schema.js')).protobufSchema(text);
 }
 
 /** Refuses a schema file that is not valid. */
@@ -76,9 +79,13 @@ function revisionNamedBy(attributes: Attributes, name: string): string {
 }
 
 /** The record of an Avro or Protobuf message, as JSON. */
-export function readWith(schema: Schema, data: Buffer, attributes: Attributes): string {
-  const encoding = attributes[SCHEMA_ATTRIBUTES.encoding] ?? 'BINARY';
-  if (encoding.toUpperCase() === 'BINARY') return schema.fromBinary(data);
-  if (encoding.toUpperCase() === 'JSON') return schema.fromJson(data);
-  throw new Undecodable(`the message's encoding is neither BINARY nor JSON: ${quoted(encoding)}`);
+export function readWith(schema: Schema, data: Buffer, attributes: Attributes): Buffer {
+  const encoding = (attributes[SCHEMA_ATTRIBUTES.encoding] ?? 'BINARY').toUpperCase();
+  if (encoding !== 'BINARY' && encoding !== 'JSON') {
+    throw new Undecodable(`the message's encoding is neither BINARY nor JSON: ${quoted(encoding)}`);
+  }
+  const record = encoding === 'JSON' ? schema.fromJson(parseJsonEncoded(data)) : schema.fromBinary(data);
+  const json = Buffer.from(stringify(record));
+  if (json.length > MAX_DECODED_BYTES) throw tooLargeDecoded('decodes');
+  return json;
 }
