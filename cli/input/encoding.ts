@@ -3,12 +3,12 @@ import { quoted } from '../../shared/text.js';
 import { Bytes } from './open.js';
 
 /** UTF-32LE's mark begins with UTF-16LE's, so it comes first. */
-const MARKS: [encoding: string, mark: Buffer][] = [
-  ['utf-8', Buffer.from([0xef, 0xbb, 0xbf])],
-  ['utf-32le', Buffer.from([0xff, 0xfe, 0, 0])],
-  ['utf-32be', Buffer.from([0, 0, 0xfe, 0xff])],
-  ['utf-16le', Buffer.from([0xff, 0xfe])],
-  ['utf-16be', Buffer.from([0xfe, 0xff])],
+const MARKS = [
+  { encoding: 'utf-8', mark: Buffer.from([0xef, 0xbb, 0xbf]) },
+  { encoding: 'utf-32le', mark: Buffer.from([0xff, 0xfe, 0, 0]) },
+  { encoding: 'utf-32be', mark: Buffer.from([0, 0, 0xfe, 0xff]) },
+  { encoding: 'utf-16le', mark: Buffer.from([0xff, 0xfe]) },
+  { encoding: 'utf-16be', mark: Buffer.from([0xfe, 0xff]) },
 ];
 
 export const NOT_UTF8 = 'the text is not UTF-8; if the whole file is in another encoding, name it with --encoding';
@@ -24,10 +24,10 @@ export interface Text {
 /** A byte-order mark outweighs `--encoding`, so that one flag serves a mix of files. */
 export async function asUtf8(file: string, bytes: Bytes, named: string | undefined): Promise<Text> {
   const head = await bytes.peek(({ length }) => length >= 4);
-  const [marked, mark] = MARKS.find(([, mark]) => mark.equals(head.subarray(0, mark.length))) ?? [];
-  if (mark) bytes.skip(mark.length);
-  const encoding = marked ?? named ?? unmarkedUtf16(head);
-  const known = { bom: mark !== undefined, certain: encoding !== undefined };
+  const marked = MARKS.find(({ mark }) => mark.equals(head.subarray(0, mark.length)));
+  if (marked) bytes.skip(marked.mark.length);
+  const encoding = marked?.encoding ?? named ?? unmarkedUtf16(head);
+  const known = { bom: marked !== undefined, certain: encoding !== undefined };
   if (encoding === undefined || /^utf-?8$/i.test(encoding)) return { bytes, ...known };
   return { bytes: new Bytes(transcoded(file, bytes, encoding)), ...known };
 }

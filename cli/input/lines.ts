@@ -7,9 +7,13 @@ export type Newline = '\n' | '\r';
 export interface Block {
   bytes: Buffer;
   problem?: string;
+  /** For a line that is too long: whether it has an odd number of quotes, and so opens or closes a CSV cell. */
+  hasOddQuotes?: boolean;
 }
 
-const [LF, CR] = [0x0a, 0x0d];
+const LF = 0x0a;
+const CR = 0x0d;
+const QUOTE = 0x22;
 
 /** How much of a record over the limit is kept, to know it by. */
 export const EXCERPT_BYTES = 1024;
@@ -30,30 +34,58 @@ export async function newlineOf(bytes: Bytes): Promise<Newline> {
   return (feed < 0 ? head.includes(CR) : bareReturn(head) < feed) ? '\r' : '\n';
 }
 
+/** The start of a line whose ending has not come yet. Past the size limit, its bytes are counted and let go. */
+class OpenLine {
+  readonly parts: Buffer[] = [];
+  length = 0;
+  private droppedQuotes = 0;
+
+  add(part: Buffer): void {
+    if (this.length <= MAX_RECORD_BYTES) this.parts.push(part);
+    else this.droppedQuotes += quotesIn(part);
+    this.length += part.length;
+  }
+
+  excerpt(): Block {
+    const quotes = this.parts.reduce((sum, part) => sum + quotesIn(part), this.droppedQuotes);
+    const bytes = Buffer.concat(this.parts, EXCERPT_BYTES);
+    return { bytes, problem: tooLong(this.length), hasOddQuotes: quotes % 2 === 1 };
+  }
+}
+
+function quotesIn(bytes: Buffer): number {
+  let count = 0;
+  for (let at = bytes.indexOf(QUOTE); at >= 0; at = bytes.indexOf(QUOTE, at + 1)) count++;
+  return count;
+}
+
 /** Cuts a stream at line endings, as it arrives. The last line gets an ending if it has none. */
 export async function* blocksOf(chunks: AsyncIterable<Buffer>, newline: Newline): AsyncGenerator<Block> {
   const ending = newline.charCodeAt(0);
-  let parts: Buffer[] = [];
-  let length = 0;
-  const excerpt = (): Block => ({ bytes: Buffer.concat(parts, EXCERPT_BYTES), problem: tooLong(length) });
+  let open = new OpenLine();
   for await (let chunk of chunks) {
     const first = chunk.indexOf(ending);
-    length += first < 0 ? chunk.length : first;
     if (first < 0) {
-      if (length - chunk.length <= MAX_RECORD_BYTES) parts.push(chunk);
+      open.add(chunk);
       continue;
     }
     // The byte of leeway is for a carriage return.
-    if (length > MAX_RECORD_BYTES + 1) {
-      yield excerpt();
-      [parts, chunk] = [[], chunk.subarray(first + 1)];
+    if (open.length + first > MAX_RECORD_BYTES + 1) {
+      open.add(chunk.subarray(0, first));
+      yield open.excerpt();
+      open = new OpenLine();
+      chunk = chunk.subarray(first + 1);
     }
     const end = chunk.lastIndexOf(ending) + 1;
-    if (end > 0) yield { bytes: Buffer.concat([...parts, chunk.subarray(0, end)]) };
-    [parts, length] = [[chunk.subarray(end)], chunk.length - end];
+    if (end > 0) yield { bytes: Buffer.concat([...open.parts, chunk.subarray(0, end)]) };
+    open = new OpenLine();
+    open.add(chunk.subarray(end));
   }
-  if (length > MAX_RECORD_BYTES) yield excerpt();
-  else if (length > 0) yield { bytes: Buffer.concat([...parts, Buffer.of(ending)]) };
+  if (open.length > MAX_RECORD_BYTES) return yield open.excerpt();
+  // An editor may have added a line feed to a file whose lines end in carriage returns.
+  const last = Buffer.concat(open.parts);
+  const length = last.findLastIndex((byte) => byte !== LF) + 1;
+  if (length > 0) yield { bytes: Buffer.concat([last.subarray(0, length), Buffer.of(ending)]) };
 }
 
 /** A block's lines, each with its ending. */

@@ -1,5 +1,4 @@
-import { constants, createReadStream } from 'node:fs';
-import { access, stat } from 'node:fs/promises';
+import { createReadStream } from 'node:fs';
 import { pipeline, Readable } from 'node:stream';
 import { fileProblem } from '../../shared/disk.js';
 import { UsageError } from '../../shared/errors.js';
@@ -31,6 +30,27 @@ export class Bytes implements AsyncIterable<Buffer> {
     return this.head;
   }
 
+  /** Uses up the next bytes. Gives fewer only where the stream ends. */
+  async take(length: number): Promise<Buffer> {
+    const parts = [this.head];
+    let held = this.head.length;
+    while (held < length && !this.ended) {
+      const next = await this.chunks.next();
+      if (next.done) this.ended = true;
+      else {
+        parts.push(next.value);
+        held += next.value.length;
+      }
+    }
+    const all = parts.length > 1 ? Buffer.concat(parts) : this.head;
+    this.head = all.subarray(length);
+    return all.subarray(0, length);
+  }
+
+  async isAtEnd(): Promise<boolean> {
+    return (await this.peek(({ length }) => length > 0)).length === 0;
+  }
+
   skip(length: number): void {
     this.head = this.head.subarray(length);
   }
@@ -42,35 +62,34 @@ export class Bytes implements AsyncIterable<Buffer> {
 }
 
 export interface Input {
-  /** Unzipped. */
+  /** Decompressed. */
   bytes: Bytes;
-  zipped: boolean;
+  compressed: boolean;
   close(): void;
 }
 
-/** Refuses a path that cannot be read. Gives its size, unless it is a pipe. */
-export async function checkInput(path: string): Promise<number | undefined> {
-  if (path === STANDARD_STREAM) return undefined;
-  try {
-    const status = await stat(path);
-    if (status.isDirectory()) throw new Error('it is a folder. Name the files in it');
-    await access(path, constants.R_OK);
-    return status.isFile() ? status.size : undefined;
-  } catch (error) {
-    throw new UsageError(`cannot read ${path}: ${fileProblem(error)}`);
-  }
-}
+const GZIP_START = /^1f8b/;
+/** A frame of data, or one of the skippable frames that `pzstd` puts first. */
+const ZSTD_START = /^(?:28b52ffd|5.2a4d18)/;
 
-export async function openInput(path: string, onRead: (bytes: number) => void): Promise<Input> {
+export async function openInput(path: string, onRead?: (bytes: number) => void): Promise<Input> {
+  const name = inputName(path);
   const stream = path === STANDARD_STREAM ? process.stdin : createReadStream(path, { highWaterMark: CHUNK_BYTES });
   const close = () => void stream.destroy();
-  const bytes = new Bytes(explained(stream, `cannot read ${inputName(path)}`, onRead));
-  const head = await bytes.peek(({ length }) => length >= 2);
-  if (head[0] !== 0x1f || head[1] !== 0x8b) return { bytes, zipped: false, close };
-  const { createGunzip } = await import('node:zlib');
-  // A failure reaches whoever reads the last stream.
-  const unzipped = pipeline(Readable.from(bytes), createGunzip({ chunkSize: CHUNK_BYTES }), () => undefined);
-  return { bytes: new Bytes(explained(unzipped, `${inputName(path)} is a damaged gzip file`)), zipped: true, close };
+  const bytes = new Bytes(explained(stream, `cannot read ${name}`, onRead));
+  const start = (await bytes.peek(({ length }) => length >= 4)).toString('hex', 0, 4);
+  if (GZIP_START.test(start)) {
+    const { createGunzip } = await import('node:zlib');
+    // A failure reaches whoever reads the last stream.
+    const unzipped = pipeline(Readable.from(bytes), createGunzip({ chunkSize: CHUNK_BYTES }), () => undefined);
+    return { bytes: new Bytes(explained(unzipped, `${name} is a damaged gzip file`)), compressed: true, close };
+  }
+  if (ZSTD_START.test(start)) {
+    const { decompressZstd } = await import('./zstd.js');
+    const unpacked = explained(decompressZstd(bytes), `cannot read ${name} as zstd`);
+    return { bytes: new Bytes(unpacked), compressed: true, close };
+  }
+  return { bytes, compressed: false, close };
 }
 
 async function* explained(chunks: AsyncIterable<Buffer>, context: string, onRead?: (bytes: number) => void) {

@@ -1,5 +1,6 @@
 import type { Progress } from '../terminal/progress.js';
 import type { Fields } from './fields.js';
+import type { InputFile } from './find.js';
 import type { ReadFlags } from './flags.js';
 import type { Source } from './record.js';
 
@@ -25,5 +26,7 @@ export interface Reading {
   options: ReadOptions & Required<Pick<ReadOptions, 'note'>>;
   /** The columns of the inputs before this one. */
   earlier: string[];
+  /** Every file that the command reads, this one included. */
+  inputs: readonly InputFile[];
   announce(source: Source): Promise<void>;
 }

@@ -22,6 +22,7 @@ export interface ParquetStyle {
   file: string;
   /** The columns' own names and SQL types. */
   columns: { name: string; type: string }[];
+  rows: number;
   /** GeoParquet's metadata, as JSON text. */
   geo?: string;
 }
@@ -31,14 +32,18 @@ export interface Source {
   /** As the user gave it, or as it was found in a folder; `-` for standard input. */
   path: string;
   format: Format;
-  /** The names of its columns, where the file lists them before its records. Those of `partition` come last. */
+  /** The names of its columns, where the file lists them before its records. */
   columns?: string[];
   /** The same columns as the file spells them, except for those that the identity rules name. */
   ownColumns?: string[];
-  /** The columns that its folders add. */
+  /** The columns that its folders add after those. */
   partition?: FolderColumn[];
   /** Whether it holds nothing but white space. Such a file says nothing about an output's format. */
   empty?: boolean;
   csv?: CsvStyle;
   parquet?: ParquetStyle;
 }
+
+/** The columns that a file is known to give before its records are read. */
+export const allColumnNames = ({ columns, partition = [] }: Source): string[] =>
+  columns ? [...columns, ...partition.map(({ name }) => name)] : [];

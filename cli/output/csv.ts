@@ -1,21 +1,13 @@
 import { UsageError } from '../../shared/errors.js';
 import { quoted } from '../../shared/text.js';
-import type { Encoder, Writing } from './encoder.js';
 import { formatNamed } from '../input/formats.js';
+import { jsonOf, membersOf, unquoted } from '../input/json/members.js';
 import { inputName } from '../input/open.js';
-import { membersOf, jsonOf, unquoted } from '../input/json/members.js';
-import type { FileRecord, Source } from '../input/record.js';
+import type { FileRecord } from '../input/record.js';
+import { allColumnNames, type Source } from '../input/source.js';
 import { SpillFile } from '../temporary.js';
-
-const FORMULA = /^(?:[\t\r\n]|\s*[=+\-@＝＋－＠])/;
-const NUMBER = /^[+-]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][+-]?\d+)?$/;
-
-/** An apostrophe makes a spreadsheet show text that it would otherwise run. */
-function cellOf(text: string, delimiter: string): string {
-  if (FORMULA.test(text) && !NUMBER.test(text)) text = `'${text}`;
-  // The spreadsheet may split at any usual delimiter, whichever we use.
-  return /[",;\t\r\n]/.test(text) || text.includes(delimiter) ? `"${text.replaceAll('"', '""')}"` : text;
-}
+import { FormulaGuard, quotedCell } from './csv-cells.js';
+import type { Encoder, Writing } from './encoder.js';
 
 /**
  * Copies lines as they were written where all inputs are CSV with one header. Otherwise it composes rows under the
@@ -23,59 +15,66 @@ function cellOf(text: string, delimiter: string): string {
  */
 export class CsvEncoder implements Encoder {
   private readonly columns = new Set<string>();
-  private readonly spillFile = new SpillFile<string>();
-  private mode: 'unstarted' | 'shelving' | 'writing' = 'unstarted';
-  /** The input whose lines are copied. */
+  private readonly waiting = new SpillFile<string>();
+  private readonly guard: FormulaGuard | undefined;
+  private mode: 'unstarted' | 'collecting' | 'writing' = 'unstarted';
+  /** The input under whose header lines are copied. */
   private model: Source | undefined;
+  /** Whether the lines of each input met so far can be copied. */
+  private readonly copyable = new Map<Source, boolean>();
   private delimiter = ',';
 
   /** `named` is the format in the output's name, if it has one. */
   constructor(
     private readonly writing: Writing,
     private readonly named?: 'csv' | 'tsv',
-  ) {}
+  ) {
+    this.guard = writing.formulaGuard ? new FormulaGuard() : undefined;
+  }
 
   async write(records: FileRecord[]): Promise<void> {
     if (this.mode === 'unstarted') await this.start(records);
-    if (this.mode === 'shelving') {
-      this.addColumns(records);
-      return this.spillFile.put(records.map(jsonOf));
-    }
-    const lines = records.map((record) =>
-      record.written !== undefined && isAlike(record.source, this.model) ? record.written : this.composed(record),
-    );
-    await this.writeLines(lines);
+    if (this.mode === 'writing') return this.writeLines(records.map((record) => this.lineOf(record)));
+    this.addColumns(records);
+    await this.waiting.put(records.map(jsonOf));
   }
 
   async end(): Promise<void> {
     if (this.mode === 'unstarted') await this.start([]);
-    if (this.mode !== 'shelving') return;
-    await this.writeHeader();
-    for await (const payloads of this.spillFile.take())
-      await this.writeLines(payloads.map((p) => this.row(membersOf(p))));
+    if (this.mode === 'collecting') {
+      await this.writeHeader();
+      for await (const payloads of this.waiting.take()) {
+        await this.writeLines(payloads.map((payload) => this.row(membersOf(payload))));
+      }
+    }
+    const changed = this.guard?.summary();
+    if (changed !== undefined) this.writing.note(`${this.writing.name}: ${changed}`);
   }
 
   discard(): Promise<void> {
-    return this.spillFile.discard();
+    return this.waiting.discard();
   }
 
   private async start(records: FileRecord[]): Promise<void> {
     const { direct, sink } = this.writing;
-    // An empty CSV has no header to disagree with.
-    const sources = [...this.writing.sources].filter(({ format, columns }) => format !== 'csv' || columns);
-    for (const { columns = [] } of sources) for (const column of columns) this.columns.add(column);
+    const sources = [...this.writing.sources];
+    for (const column of sources.flatMap(allColumnNames)) this.columns.add(column);
     const [first] = sources;
     this.delimiter = this.delimiterFor(first);
     if (first?.csv?.delimiter === this.delimiter && sources.every((source) => isAlike(source, first))) {
-      [this.model, this.mode] = [first, 'writing'];
+      this.model = first;
+      this.mode = 'writing';
       if (first.csv.bom && this.named) await sink.write('\uFEFF');
-      if (first.csv.header !== undefined) await this.writeLines([first.csv.header]);
-      return;
+      if (first.csv.header === undefined) return;
+      const added = (first.partition ?? []).map(({ name }) => this.cell(name));
+      await this.writeLines([[first.csv.header, ...added].join(this.delimiter)]);
+    } else if (direct) {
+      this.mode = 'writing';
+      this.addColumns(records);
+      await this.writeHeader();
+    } else {
+      this.mode = 'collecting';
     }
-    if (!direct) return void (this.mode = 'shelving');
-    this.mode = 'writing';
-    this.addColumns(records);
-    await this.writeHeader();
   }
 
   private delimiterFor(first: Source | undefined): string {
@@ -86,6 +85,14 @@ export class CsvEncoder implements Encoder {
 
   private addColumns(records: FileRecord[]): void {
     for (const record of records) for (const name of membersOf(jsonOf(record)).keys()) this.columns.add(name);
+  }
+
+  private lineOf(record: FileRecord): string {
+    const { source, written } = record;
+    if (!this.copyable.has(source)) this.copyable.set(source, isAlike(source, this.model));
+    if (written === undefined || !this.copyable.get(source)) return this.composed(record);
+    if (!source.partition) return written;
+    return [written, ...source.partition.map(({ value }) => this.cell(value ?? ''))].join(this.delimiter);
   }
 
   /** A row under a header that has been written already. */
@@ -103,14 +110,20 @@ export class CsvEncoder implements Encoder {
 
   private row(members: Map<string, string>): string {
     const values = Array.from(this.columns, (name) => members.get(name) ?? 'null');
-    const cells = values.map((json) => (json === 'null' ? '' : cellOf(unquoted(json), this.delimiter)));
+    const cells = values.map((json) => (json === 'null' ? '' : this.cell(unquoted(json))));
     // A blank line would be no row.
     return cells.join(this.delimiter) || '""';
   }
 
+  private cell(text: string): string {
+    return quotedCell(this.guard?.guarded(text) ?? text, this.delimiter);
+  }
+
   private async writeHeader(): Promise<void> {
-    const names = Array.from(this.columns, (name) => cellOf(name, this.delimiter));
-    if (names.length > 0) await this.writeLines([names.join(this.delimiter)]);
+    const sources = [...this.writing.sources];
+    const isHeadless = sources.length > 0 && sources.every(({ csv }) => csv !== undefined && csv.header === undefined);
+    if (isHeadless || this.columns.size === 0) return;
+    await this.writeLines([Array.from(this.columns, (name) => this.cell(name)).join(this.delimiter)]);
   }
 
   private writeLines(lines: string[]): Promise<void> {
@@ -119,8 +132,9 @@ export class CsvEncoder implements Encoder {
   }
 }
 
-/** Whether one input's lines can stand under the other's header. */
+/** Whether one input's lines, with its folders' columns added, can stand under the other's header. */
 function isAlike(source: Source, model: Source | undefined): boolean {
-  if (!source.csv || source.csv.delimiter !== model?.csv?.delimiter) return false;
-  return source === model || JSON.stringify(source.columns) === JSON.stringify(model.columns);
+  if (!source.csv || !model?.csv || source.csv.delimiter !== model.csv.delimiter) return false;
+  if (source.partition?.length && (source.csv.ragged || model.csv.ragged)) return false;
+  return JSON.stringify(allColumnNames(source)) === JSON.stringify(allColumnNames(model));
 }

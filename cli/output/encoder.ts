@@ -1,4 +1,5 @@
-import type { FileRecord, Source } from '../input/record.js';
+import type { FileRecord } from '../input/record.js';
+import type { Source } from '../input/source.js';
 import type { Sink } from './sink.js';
 
 /** Puts records into one format. */
@@ -14,8 +15,10 @@ export interface Writing {
   /** The output as messages call it. */
   name: string;
   sink: Sink;
-  /** The inputs so far. It grows. */
+  /** The inputs so far, less the empty ones. It grows. */
   sources: ReadonlySet<Source>;
   /** Whether records must come out as they go in. */
   direct: boolean;
+  formulaGuard: boolean;
+  note(text: string): void;
 }

@@ -4,6 +4,7 @@ import { dirname } from 'node:path';
 import { fileProblem } from '../../shared/disk.js';
 import { UsageError } from '../../shared/errors.js';
 import { inputName, STANDARD_STREAM } from '../input/open.js';
+import { remoteProblem } from '../input/remote.js';
 import { isStandardOutput, openSink, targetOf } from './sink.js';
 
 /** What makes two names one file. Devices have none, as any number of outputs may go to /dev/null. */
@@ -41,7 +42,7 @@ async function writableIdentity(path: string): Promise<string | undefined> {
     await access(dirname(target), constants.W_OK);
     return target;
   } catch (error) {
-    throw new UsageError(`cannot write ${path}: ${fileProblem(error)}`);
+    throw new UsageError(`cannot write ${path}: ${remoteProblem(path, 'write') ?? fileProblem(error)}`);
   }
 }
 

@@ -21,10 +21,10 @@ export interface Sink {
 export const isStandardOutput = (path: string): boolean => path === STANDARD_STREAM || path === '/dev/stdout';
 
 export async function openSink(path: string | undefined, direct = false): Promise<Sink> {
-  if (path === undefined || isStandardOutput(path)) return streamSink(process.stdout);
-  if (path === '/dev/stderr') return streamSink(process.stderr);
+  if (path === undefined || isStandardOutput(path)) return streamSink(process.stdout, 'standard output');
+  if (path === '/dev/stderr') return streamSink(process.stderr, 'standard error');
   const explain = (error: unknown): never => {
-    throw codeOf(error) === 'EPIPE' ? error : new UsageError(`cannot write ${path}: ${fileProblem(error)}`);
+    throw explained(error, path);
   };
   const file = await fileSink(path, direct).catch(explain);
   const sink: Sink = {
@@ -37,7 +37,13 @@ export async function openSink(path: string | undefined, direct = false): Promis
 
 const ignore = () => undefined;
 
-function streamSink(stream: NodeJS.WriteStream & { fd: number }): Sink {
+/** A closed pipe keeps its code, by which the command knows to end quietly. */
+const explained = (error: unknown, name: string) =>
+  codeOf(error) === 'EPIPE' && error instanceof Error
+    ? error
+    : new UsageError(`cannot write ${name}: ${fileProblem(error)}`);
+
+function streamSink(stream: NodeJS.WriteStream & { fd: number }, name: string): Sink {
   // A failure reaches the callback of the write; unheard, the event would end the process first.
   stream.off('error', ignore).on('error', ignore);
   let failure: Error | undefined;
@@ -46,7 +52,7 @@ function streamSink(stream: NodeJS.WriteStream & { fd: number }): Sink {
       new Promise((written, failed) => {
         if (stream.isTTY) clearProgress();
         stream.write(data, (error) => {
-          failure ??= error ?? undefined;
+          if (error) failure ??= explained(error, name);
           if (failure) failed(failure);
           else written();
         });
@@ -80,12 +86,13 @@ async function fileSink(path: string, direct: boolean): Promise<Sink> {
   if (existing) await access(target, constants.W_OK);
   const draft =
     isDevice || direct ? undefined : join(dirname(target), `.firstseen-${randomBytes(6).toString('hex')}.tmp`);
-  const file = await open(draft ?? target, draft ? 'wx' : isDevice ? 'a' : 'w', existing && existing.mode & 0o777);
+  const permissions = existing && existing.mode & 0o777;
+  const file = await (draft ? open(draft, 'wx', permissions) : open(target, isDevice ? 'a' : 'w', permissions));
   if (draft) removeAtExit(draft);
   return {
     write: (data) => file.writeFile(typeof data === 'string' ? Buffer.from(data) : data),
     async close() {
-      if (draft && existing) await file.chmod(existing.mode & 0o777).catch(ignore);
+      if (draft && permissions !== undefined) await file.chmod(permissions).catch(ignore);
       if (!isDevice) await file.sync();
       await file.close();
       if (draft) await rename(draft, target).then(() => remove(draft));

@@ -1,10 +1,13 @@
 import { parseRecord, Unreadable } from '../../shared/records/json.js';
+import { formatNamed } from '../input/formats.js';
+import { jsonOf, onOneLine } from '../input/json/members.js';
+import { STANDARD_STREAM } from '../input/open.js';
+import type { FileRecord } from '../input/record.js';
+import type { Source } from '../input/source.js';
+import { note } from '../terminal/progress.js';
 import type { Encoder, Writing } from './encoder.js';
 import type { WriteFlags } from './flags.js';
-import { formatNamed, type NamedFormat } from '../input/formats.js';
-import { STANDARD_STREAM } from '../input/open.js';
-import { onOneLine, jsonOf } from '../input/json/members.js';
-import type { FileRecord, Source } from '../input/record.js';
+import { outputFormatNamed, type OutputFormat } from './formats.js';
 import { openSink } from './sink.js';
 
 export { checkOutputs, writeDurably } from './paths.js';
@@ -13,7 +16,9 @@ export interface WriteOptions extends WriteFlags {
   /** Writes records straight to the file as they come, in place of replacing it at the end. */
   direct?: boolean;
   /** For an output whose name gives no format. By default that takes the first input's. */
-  format?: NamedFormat;
+  format?: OutputFormat;
+  /** Gets what the writer changed. By default that goes to standard error. */
+  note?: (text: string) => void;
 }
 
 /** Await each call before the next. A closed pipe rejects with the code EPIPE. */
@@ -29,19 +34,22 @@ export interface Writer<Item = FileRecord> {
 
 /** Writes valid records in the format that `path` names. With no path, or `-`, they go to standard output. */
 export async function openWriter(path: string | undefined, options: WriteOptions = {}): Promise<Writer> {
-  const { direct = false } = options;
+  const { direct = false, formulaGuard = true } = options;
+  const named = outputFormatNamed(path ?? '') ?? options.format;
   const sink = await openSink(path, direct);
   const sources = new Set<Source>();
   const name = path === undefined || path === STANDARD_STREAM ? 'standard output' : path;
+  const writing: Writing = { name, sink, sources, direct, formulaGuard, note: options.note ?? note };
   let encoder: Encoder | undefined;
-  const started = async () =>
-    (encoder ??= await encoderFor(formatNamed(path ?? '') ?? options.format, { name, sink, sources, direct }));
+  const started = async () => (encoder ??= await encoderFor(named, writing));
   const abort = async () => {
     await encoder?.discard?.();
     await sink.abort();
   };
   return {
-    addSource: (source) => void sources.add(source),
+    addSource(source) {
+      if (!source.empty) sources.add(source);
+    },
     async write(records) {
       if (records.length === 0) return;
       for (const { source } of records) sources.add(source);
@@ -59,15 +67,19 @@ export async function openWriter(path: string | undefined, options: WriteOptions
   };
 }
 
-async function encoderFor(named: NamedFormat | undefined, writing: Writing): Promise<Encoder> {
+async function encoderFor(named: OutputFormat | undefined, writing: Writing): Promise<Encoder> {
   const [first] = writing.sources;
   const { sink } = writing;
   const linesOf = (records: FileRecord[]) => records.map((record) => onOneLine(jsonOf(record)));
-  const format = named ?? (first?.format === 'parquet' ? 'jsonl' : first?.format) ?? 'jsonl';
+  const format = named ?? (first?.format === 'csv' || first?.format === 'json' ? first.format : 'jsonl');
   if (format === 'csv' || format === 'tsv') {
-    return new (await import('./csv.js')).CsvEncoder(writing, named && format);
+    const { CsvEncoder } = await import('./csv.js');
+    return new CsvEncoder(writing, named && format);
   }
-  if (format === 'parquet') return new (await import('./parquet.js')).ParquetEncoder(writing);
+  if (format === 'parquet') {
+    const { ParquetEncoder } = await import('./parquet/encoder.js');
+    return new ParquetEncoder(writing);
+  }
   if (format === 'jsonl') {
     return { write: (records) => sink.write(`${linesOf(records).join('\n')}\n`), end: () => Promise.resolve() };
   }

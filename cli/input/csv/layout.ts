@@ -1,13 +1,14 @@
-import { isBlank, isEmptyRow, RowSplitter, type Dialect, type Row } from './rows.js';
 import { looseName } from '../fields.js';
 import type { Newline } from '../lines.js';
 import type { ReadOptions } from '../reading.js';
+import type { Dialect } from './cells.js';
+import { isBlank, isEmptyRow, RowSplitter, type Row } from './rows.js';
 
 /** How many lines decide the layout. */
 export const SAMPLE_LINES = 100;
 
 /** On a tie the first wins: text holds commas more often than it holds tabs or semicolons. */
-const DELIMITERS = ['\t', ';', ',', '|'];
+export const DELIMITERS = ['\t', ';', ',', '|'];
 
 export interface Layout {
   dialect: Dialect;
@@ -21,13 +22,16 @@ export interface Layout {
   below: Row[];
 }
 
+/** Excel names the delimiter in a first line such as `sep=;`. */
+export const declaredDelimiter = (sample: string): string | undefined => /^"?sep=(.)"?[,;\t]*[\r\n]/i.exec(sample)?.[1];
+
 /** Finds the delimiter and the header in a file's first lines. Gives nothing where they are all empty. */
 export function layoutOf(sample: string, newline: Newline, options: ReadOptions, tabs: boolean): Layout | undefined {
-  const declared = /^"?sep=(.)"?[,;\t]*[\r\n]/i.exec(sample)?.[1];
+  const declared = declaredDelimiter(sample);
   const given = options.delimiter ?? (options.format === 'tsv' ? '\t' : declared);
   const layouts = (given === undefined ? DELIMITERS : [given]).flatMap((delimiter) => {
     const read = (spaced: boolean) => {
-      const dialect = { delimiter, newline, spaced };
+      const dialect = { delimiter, newline, spaced, escape: options.escape };
       const rows = new RowSplitter(dialect).push(sample, true).slice(declared === undefined ? 0 : 1);
       return layoutIn(rows.slice(0, SAMPLE_LINES + (options.headerLine ?? 0)), dialect, options);
     };
@@ -37,19 +41,19 @@ export function layoutOf(sample: string, newline: Newline, options: ReadOptions,
     return (spaced ? read(true) : plain) ?? [];
   });
   const usual = tabs ? '\t' : ',';
-  const merits = (layout: Layout) => {
-    const { fits, header, agreement, dialect } = layout;
-    const split = header.cells.length > 1;
-    return [
-      +fits,
-      +!layouts.some((other) => takesAsData(other, header)),
-      +split,
-      split ? agreement : +(dialect.delimiter === usual),
-      header.cells.length,
-    ];
+  /** Higher is better, and an earlier merit outweighs all later ones. */
+  const meritsOf = ({ fits, header, agreement, dialect }: Layout) => {
+    const isSplit = header.cells.length > 1;
+    const isData = layouts.some((other) => takesAsData(other, header));
+    const evenness = isSplit ? agreement : Number(dialect.delimiter === usual);
+    return [Number(fits), Number(!isData), Number(isSplit), evenness, header.cells.length];
   };
-  const better = (a: Layout, b: Layout) => merits(b).map((merit, at) => merit - (merits(a)[at] as number));
-  return layouts.toSorted((a, b) => better(a, b).find(Boolean) ?? 0)[0];
+  const bestFirst = (a: Layout, b: Layout) => {
+    const merits = meritsOf(a);
+    const differences = meritsOf(b).map((merit, at) => merit - (merits[at] ?? 0));
+    return differences.find((difference) => difference !== 0) ?? 0;
+  };
+  return layouts.toSorted(bestFirst)[0];
 }
 
 /** Cells that hold lists, such as `a;b;c`, make the true header look like a title above a table of semicolons. */
@@ -63,7 +67,7 @@ function layoutIn(all: Row[], dialect: Dialect, { fields, headerLine }: ReadOpti
   const rows = all.filter((row) => !isEmptyRow(row));
   const required = fields.required.map(looseName);
   const fits = ({ cells }: Row) => required.every((field) => cells.some((cell) => looseName(cell) === field));
-  const width = usualWidth(rows);
+  const width = usualWidth(rows.map(({ cells }) => cells.length));
   const fitting = required.length > 0 ? rows.filter((row, at) => fits(row) && mayBeHeader(row, rows.slice(0, at))) : [];
   // A title may happen to be the key's name.
   const named = fitting.find((row) => filled(row) > 1 && fitting[0] && filled(fitting[0]) === 1) ?? fitting[0];
@@ -77,7 +81,9 @@ function layoutIn(all: Row[], dialect: Dialect, { fields, headerLine }: ReadOpti
 }
 
 const filled = ({ cells }: Row) => cells.filter((cell) => !isBlank(cell)).length;
-const isValue = (cell: string) => /^[\s\d.,:/+TZ-]+$/.test(cell) && /\d/.test(cell);
+
+/** A number, a date or a time. */
+export const isValue = (cell: string): boolean => /^[\s\d.,:/+TZ-]+$/.test(cell) && /\d/.test(cell);
 
 /** A mistaken key may equal a value in the data, and that row must not become the header. */
 function mayBeHeader(row: Row, above: Row[]): boolean {
@@ -86,9 +92,10 @@ function mayBeHeader(row: Row, above: Row[]): boolean {
   return row.line > previous.line + 1 && !row.cells.some(isValue);
 }
 
-function usualWidth(rows: Row[]): number {
+/** The most frequent of the widths; on a tie, the greatest. */
+export function usualWidth(widths: number[]): number {
   const counts = new Map<number, number>();
-  for (const { cells } of rows) counts.set(cells.length, (counts.get(cells.length) ?? 0) + 1);
+  for (const width of widths) counts.set(width, (counts.get(width) ?? 0) + 1);
   return [...counts].sort(([a, countA], [b, countB]) => countB - countA || b - a)[0]?.[0] ?? 0;
 }
 
@@ -96,10 +103,12 @@ function usualWidth(rows: Row[]): number {
 function belowTitles(rows: Row[], width: number): Row | undefined {
   return rows.slice(0, 30).find((row, at) => {
     const names = row.cells.filter((cell) => !isBlank(cell));
-    const [above, next] = [rows.slice(0, at), rows[at + 1]];
-    if (at === 0 || row.cells.length !== width || names.length < 2) return false;
+    const above = rows.slice(0, at);
+    const previous = above.at(-1);
+    const next = rows[at + 1];
+    if (!previous || row.cells.length !== width || names.length < 2) return false;
     if (names.some(isValue) || new Set(names).size < names.length) return false;
-    const setApart = row.line > (above.at(-1) as Row).line + 1;
+    const setApart = row.line > previous.line + 1;
     const unlikeData = setApart || next?.cells.some((cell) => /\d/.test(cell)) === true;
     return above.every((title) => {
       if (title.problem !== undefined) return false;

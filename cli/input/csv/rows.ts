@@ -1,5 +1,5 @@
-import { MAX_RECORD_BYTES } from '../../../shared/records/json.js';
-import { withoutReturns, type Newline } from '../lines.js';
+import { withoutReturns } from '../lines.js';
+import { parseRow, UNCLOSED, type Dialect, type Escape, type Parsed } from './cells.js';
 
 export interface Row {
   line: number;
@@ -9,31 +9,28 @@ export interface Row {
   problem?: string;
 }
 
-export interface Dialect {
-  delimiter: string;
-  newline: Newline;
-  /** Whether a space follows each delimiter, and is no part of the cell. */
-  spaced?: boolean;
-  /** The header's number of cells, once it is known. */
-  width?: number;
-}
-
-const UNCLOSED = 'a quote is opened and not closed';
-
-/** `end` is the place of the row's line ending. */
-type Parsed = { cells: string[]; end: number } | { problem: string } | 'unfinished';
+const BACKSLASH_QUOTE = '\\"';
 
 /**
- * Cuts CSV text into rows. A row with a broken quote costs its first line only: CSV libraries either stop there or
- * take the rows after it for part of the cell.
+ * Cuts CSV text into rows. It is no library because they stop at a broken quote or take the rows after it for part of
+ * the cell, where here it costs one line; csv-parse also takes several times the CPU.
+ *
+ * Unless the dialect names the escape, each row is read by RFC 4180, and as Spark writes only where that fails. So a
+ * row reads the same whatever the file's other rows hold.
  */
 export class RowSplitter {
-  private pending = '';
+  /** The number of the next line. */
+  line = 1;
+  /** The start of a row whose quote is still open. */
+  pending = '';
+  /** The escape by which that quote is open. */
+  pendingEscape: Escape = 'quote';
+  /** The first line that could be read only with backslashes. */
+  backslashLine: number | undefined;
+  /** The first line that backslashes would have given other cells. */
+  doubtfulLine: number | undefined;
 
-  constructor(
-    private readonly dialect: Dialect,
-    public line = 1,
-  ) {}
+  constructor(readonly dialect: Dialect) {}
 
   /** Takes whole lines. Unless they are the `last`, a row whose quote is still open waits for more. */
   push(lines: string, last = false): Row[] {
@@ -42,67 +39,64 @@ export class RowSplitter {
     const rows: Row[] = [];
     let start = 0;
     while (start < text.length) {
+      // Where lines end in carriage returns, one may still end in CRLF.
+      if (newline === '\r' && text[start] === '\n') start++;
       const lineEnd = text.indexOf(newline, start);
       const first = withoutReturns(text.slice(start, lineEnd));
-      let parsed: Parsed =
-        spaced || first.includes('"') ? this.parse(text, start) : { cells: first.split(delimiter), end: lineEnd };
-      if (parsed === 'unfinished') {
-        if (!last && text.length - start <= MAX_RECORD_BYTES) break;
-        parsed = { problem: UNCLOSED };
-      }
-      if ('problem' in parsed) {
-        rows.push({ line: this.line++, text: first, cells: [], problem: parsed.problem });
-      } else if (parsed.end === lineEnd) {
-        rows.push({ line: this.line++, text: first, cells: parsed.cells });
-      } else if (width !== undefined && parsed.cells.length !== width) {
-        rows.push({ line: this.line++, text: first, cells: [], problem: UNCLOSED });
-      } else {
-        const whole = withoutReturns(text.slice(start, parsed.end));
-        rows.push({ line: this.line, text: whole, cells: parsed.cells });
-        this.line += whole.split(newline).length;
-        start = parsed.end + 1;
+      if (!spaced && !first.includes('"')) {
+        rows.push({ line: this.line++, text: first, cells: first.split(delimiter) });
+        start = lineEnd + 1;
         continue;
       }
-      start = lineEnd + 1;
+      const parsed = this.parse(text, start, last);
+      if (parsed.kind === 'open' && !last) break;
+      if (parsed.kind === 'row' && (parsed.end === lineEnd || parsed.cells.length === (width ?? parsed.cells.length))) {
+        const whole = parsed.end === lineEnd ? first : withoutReturns(text.slice(start, parsed.end));
+        rows.push({ line: this.line, text: whole, cells: parsed.cells });
+        this.line += parsed.end === lineEnd ? 1 : whole.split(newline).length;
+        start = parsed.end + 1;
+      } else {
+        const problem = parsed.kind === 'broken' ? parsed.problem : UNCLOSED;
+        rows.push({ line: this.line++, text: first, cells: [], problem });
+        start = lineEnd + 1;
+      }
     }
     this.pending = text.slice(start);
     return rows;
   }
 
-  private parse(text: string, start: number): Parsed {
-    const { delimiter, newline, spaced } = this.dialect;
-    const firstEnd = text.indexOf(newline, start);
-    const cells: string[] = [];
-    for (let at = start, lineEnd = firstEnd; ; at++) {
-      if (spaced && cells.length > 0 && text[at] === ' ') at++;
-      const close = text[at] === '"' ? closingQuote(text, at + 1) : undefined;
-      let after = (close ?? -1) + 1;
-      while (after > 0 && text[after] !== delimiter && text[after] !== newline && /[ \r]/.test(text.charAt(after))) {
-        after++;
-      }
-      if (close !== undefined && close >= 0 && (text[after] === delimiter || text[after] === newline)) {
-        cells.push(text.slice(at + 1, close).replaceAll('""', '"'));
-        at = after;
-        if (at > lineEnd) lineEnd = text.indexOf(newline, at);
-      } else if (close === -1) {
-        return 'unfinished';
-      } else if (close !== undefined && (close > lineEnd || delimiter !== '\t')) {
-        return { problem: close > firstEnd ? UNCLOSED : 'a quote inside a quoted cell is not doubled' };
-      } else {
-        // Many programs write tab-separated text with no quoting, so there a cell may begin with a quoted word.
-        const length = text.slice(at, lineEnd).indexOf(delimiter);
-        cells.push(length < 0 ? withoutReturns(text.slice(at, lineEnd)) : text.slice(at, at + length));
-        at = length < 0 ? lineEnd : at + length;
-      }
-      if (at === lineEnd) return { cells, end: at };
-    }
-  }
-}
+  private parse(text: string, start: number, last: boolean): Parsed {
+    const { dialect } = this;
+    this.pendingEscape = dialect.escape ?? 'quote';
+    const usual = parseRow(text, start, dialect, this.pendingEscape);
+    if (dialect.escape !== undefined || (usual.kind === 'open' && !last)) return usual;
+    if (usual.kind === 'row' && !text.slice(start, usual.end).includes(BACKSLASH_QUOTE)) return usual;
 
-function closingQuote(text: string, from: number): number {
-  let at = text.indexOf('"', from);
-  while (at >= 0 && text[at + 1] === '"') at = text.indexOf('"', at + 2);
-  return at;
+    const spark = parseRow(text, start, dialect, 'backslash');
+    const isSpark =
+      spark.kind === 'row' &&
+      spark.cells.length === (dialect.width ?? spark.cells.length) &&
+      text.slice(start, spark.end).includes(BACKSLASH_QUOTE);
+    if (usual.kind === 'row' && this.fits(usual.cells)) {
+      if (isSpark && spark.cells.some((cell, at) => cell !== usual.cells[at])) this.doubtfulLine ??= this.line;
+      return usual;
+    }
+    if (isSpark) {
+      this.backslashLine ??= this.line;
+      return spark;
+    }
+    if (spark.kind !== 'open' || last) return usual;
+    this.pendingEscape = 'backslash';
+    return spark;
+  }
+
+  /** Before the width is known, a cell cut off at `\"` shows in a later cell that ends with the true closing quote. */
+  private fits(cells: string[]): boolean {
+    const { width } = this.dialect;
+    if (width !== undefined) return cells.length === width;
+    const cut = cells.findIndex((cell) => cell.endsWith('\\'));
+    return cut < 0 || !cells.slice(cut + 1).some((cell) => cell.endsWith('"'));
+  }
 }
 
 export const isBlank = (cell: string): boolean => cell.trim() === '';

@@ -8,6 +8,7 @@ import type { Reading } from '../reading.js';
 export interface TextBlock {
   text: string;
   problem?: string;
+  hasOddQuotes?: boolean;
 }
 
 /** Bytes that are not text travel as lone surrogates, which no decoded text holds. */
@@ -36,11 +37,13 @@ const UTF8_LETTER = /\xc3[\xa0-\xbc]/;
  * language. Any other code page has to be named.
  */
 export async function* decodedBlocks(reading: Reading, input: Text, newline: Newline): AsyncGenerator<TextBlock> {
-  let [utf8Lines, otherLines, western] = [0, 0, false];
-  for await (const { bytes, problem } of blocksOf(input.bytes, newline)) {
+  let utf8Lines = 0;
+  let otherLines = 0;
+  let western = false;
+  for await (const { bytes, problem, hasOddQuotes } of blocksOf(input.bytes, newline)) {
     if (problem !== undefined || isUtf8(bytes)) {
       if (!isAscii(bytes)) utf8Lines++;
-      yield { text: bytes.toString(), problem };
+      yield { text: bytes.toString(), problem, hasOddQuotes };
       continue;
     }
     const lines = [...linesIn(bytes, newline)];

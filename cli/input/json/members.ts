@@ -1,8 +1,9 @@
 import type { FileRecord } from '../record.js';
 
 /** A record as JSON text: as it was written, if it was written as JSON. */
-export function jsonOf({ source, payload, written }: FileRecord): string {
+export function jsonOf({ source, payload, converted, written }: FileRecord): string {
   if (written !== undefined && source.format !== 'csv') return written;
+  if (converted !== undefined) return converted;
   return typeof payload === 'string' ? payload : Buffer.from(payload).toString();
 }
 
@@ -13,13 +14,21 @@ export const onOneLine = (json: string): string =>
 /** The text of a JSON string; any other value as it is spelled. */
 export function unquoted(json: string): string {
   if (!json.startsWith('"')) return onOneLine(json);
-  return json.includes('\\') ? (JSON.parse(json) as string) : json.slice(1, -1);
+  if (!json.includes('\\')) return json.slice(1, -1);
+  try {
+    return String(JSON.parse(json));
+  } catch {
+    // The record is rejected where it is parsed.
+    return json;
+  }
 }
 
 /** A valid JSON object's members, each as JSON text. Parsing would respell its numbers and reorder names like "2026". */
 export function membersOf(json: string): Map<string, string> {
   const members = new Map<string, string>();
-  let [depth, start, name] = [0, 0, undefined as string | undefined];
+  let depth = 0;
+  let start = 0;
+  let name: string | undefined;
   for (let at = 0; at < json.length; at++) {
     const char = json[at];
     if (char === '"') {

@@ -1,4 +1,5 @@
 import { isAscii, isUtf8 } from 'node:buffer';
+import { ArraySplitter, isSpace } from '../../../shared/records/json-array.js';
 import { NOT_UTF8 } from '../encoding.js';
 import type { Bytes } from '../open.js';
 import { blocksOf, linesIn, newlineOf, withoutReturns } from '../lines.js';
@@ -6,7 +7,7 @@ import type { FileRecord, Source } from '../record.js';
 
 const OPEN_OBJECT = 0x7b;
 
-/** Reads JSON Lines. Blank lines are no records. */
+/** Reads JSON Lines. Blank lines are no records, and a line with an array of objects holds several. */
 export async function* readJsonLines(source: Source, input: Bytes): AsyncGenerator<FileRecord[]> {
   const newline = await newlineOf(input);
   let line = 0;
@@ -18,6 +19,9 @@ export async function* readJsonLines(source: Source, input: Bytes): AsyncGenerat
         if (text.trim() === '') return;
         // Files that were joined keep their byte-order marks.
         if (text.startsWith('\uFEFF')) text = text.slice(1);
+        const elements = elementsOf(text, line);
+        for (const payload of elements ?? []) records.push({ source, line, payload });
+        if (elements) return;
       }
       records.push({ source, line, payload: withoutReturns(text) });
     };
@@ -39,4 +43,12 @@ export async function* readJsonLines(source: Source, input: Bytes): AsyncGenerat
     }
     yield records;
   }
+}
+
+/** Gives nothing unless the line is one whole array that begins with an object, or an empty one after the first line. */
+function elementsOf(text: string, line: number): string[] | undefined {
+  if (!/^\s*\[\s*\{/.test(text)) return line > 1 && /^\s*\[\s*\]\s*$/.test(text) ? [] : undefined;
+  const splitter = new ArraySplitter();
+  const elements = splitter.push(Buffer.from(text.slice(text.indexOf('[') + 1)));
+  return splitter.rest?.every(isSpace) ? elements.map(({ bytes }) => bytes.toString()) : undefined;
 }

@@ -1,7 +1,14 @@
 import { ArraySplitter, isSpace, type Element } from '../../../shared/records/json-array.js';
+import { unquoted } from './members.js';
 
-const [QUOTE, BACKSLASH, COLON, NEWLINE] = [0x22, 0x5c, 0x3a, 0x0a];
-const [OPEN_ARRAY, OPEN_OBJECT, CLOSE_OBJECT] = [0x5b, 0x7b, 0x7d];
+const QUOTE = 0x22;
+const BACKSLASH = 0x5c;
+const COLON = 0x3a;
+const COMMA = 0x2c;
+const NEWLINE = 0x0a;
+const OPEN_ARRAY = 0x5b;
+const OPEN_OBJECT = 0x7b;
+const CLOSE_OBJECT = 0x7d;
 const MAX_NAME_BYTES = 1000;
 
 /** `path` is the dotted names that lead to an array, and empty for an array at the top. */
@@ -13,6 +20,19 @@ export type Found =
   /** A line of something else at the top. */
   | { kind: 'stray'; line: number; bytes: Buffer };
 
+interface OpenArray {
+  splitter: ArraySplitter;
+  path: string;
+  line: number;
+}
+
+/** A value at the top that has begun, and its bytes from earlier chunks. */
+interface OpenValue {
+  kind: 'object' | 'stray';
+  line: number;
+  parts: Buffer[];
+}
+
 /** Walks through JSON values as they stream by, and hands out the elements of the arrays that it passes. */
 export class JsonWalker {
   line = 1;
@@ -21,24 +41,23 @@ export class JsonWalker {
   private name: number[] = [];
   private inString = false;
   private escaped = false;
-  private array: { splitter: ArraySplitter; path: string; line: number } | undefined;
-  private top: { kind: 'object' | 'stray'; line: number; parts: Buffer[] } | undefined;
+  private array: OpenArray | undefined;
+  private top: OpenValue | undefined;
 
   constructor(private readonly keepObjects: boolean) {}
 
   push(chunk: Buffer): Found[] {
     const found: Found[] = [];
     let start = 0;
-    const finish = (end: number) => {
-      const { kind, line, parts } = this.top as NonNullable<typeof this.top>;
+    const finish = ({ kind, line, parts }: OpenValue, end: number) => {
       found.push({ kind, line, bytes: Buffer.concat(this.keeps() ? [...parts, chunk.subarray(start, end)] : []) });
       this.top = undefined;
     };
-    for (let at = this.array ? this.split(chunk, 0, found) : 0; at < chunk.length; at++) {
+    for (let at = this.array ? this.split(this.array, chunk, 0, found) : 0; at < chunk.length; at++) {
       const byte = chunk[at] as number;
       if (byte === NEWLINE) this.line++;
       if (this.top?.kind === 'stray') {
-        if (byte === NEWLINE) finish(at);
+        if (byte === NEWLINE) finish(this.top, at);
       } else if (this.inString) {
         this.inString = this.escaped || byte !== QUOTE;
         this.escaped = !this.escaped && byte === BACKSLASH;
@@ -46,17 +65,20 @@ export class JsonWalker {
       } else if (byte === OPEN_ARRAY) {
         this.array = { splitter: new ArraySplitter(), path: this.names.join('.'), line: this.line };
         found.push({ kind: 'array', path: this.array.path });
-        at = this.split(chunk, at + 1, found) - 1;
+        at = this.split(this.array, chunk, at + 1, found) - 1;
       } else if (!this.top) {
-        if (isSpace(byte) || byte === 0x2c) continue;
-        [this.top, start] = [{ kind: byte === OPEN_OBJECT ? 'object' : 'stray', line: this.line, parts: [] }, at];
+        if (isSpace(byte) || byte === COMMA) continue;
+        this.top = { kind: byte === OPEN_OBJECT ? 'object' : 'stray', line: this.line, parts: [] };
+        start = at;
         if (byte === OPEN_OBJECT) this.names.push('');
-      } else if (byte === QUOTE) [this.inString, this.name] = [true, []];
-      else if (byte === COLON) this.names[this.names.length - 1] = unescaped(this.name);
+      } else if (byte === QUOTE) {
+        this.inString = true;
+        this.name = [];
+      } else if (byte === COLON) this.names[this.names.length - 1] = unescaped(this.name);
       else if (byte === OPEN_OBJECT) this.names.push('');
       else if (byte === CLOSE_OBJECT) {
         this.names.pop();
-        if (this.names.length === 0) finish(at + 1);
+        if (this.names.length === 0) finish(this.top, at + 1);
       }
     }
     if (this.keeps()) this.top?.parts.push(chunk.subarray(start));
@@ -77,8 +99,7 @@ export class JsonWalker {
   }
 
   /** Gives the place after the array, or the chunk's end. */
-  private split(chunk: Buffer, from: number, found: Found[]): number {
-    const { splitter, path } = this.array as NonNullable<typeof this.array>;
+  private split({ splitter, path }: OpenArray, chunk: Buffer, from: number, found: Found[]): number {
     for (const element of splitter.push(chunk.subarray(from))) {
       found.push({ kind: 'element', path, ...this.located(element) });
     }
@@ -94,11 +115,4 @@ export class JsonWalker {
   }
 }
 
-function unescaped(name: number[]): string {
-  const text = Buffer.from(name).toString();
-  try {
-    return text.includes('\\') ? (JSON.parse(`"${text}"`) as string) : text;
-  } catch {
-    return text;
-  }
-}
+const unescaped = (name: number[]) => unquoted(`"${Buffer.from(name).toString()}"`);

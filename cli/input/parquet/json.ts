@@ -22,6 +22,7 @@ function spellerOfValues(type: DuckDBType): Spell<never> {
     case Id.FLOAT:
       return (value: number) => float(shortest(value));
     case Id.BLOB:
+    case Id.GEOMETRY:
       return ({ bytes }: duckdb.DuckDBBlobValue) => `"${Buffer.from(bytes).toString('base64')}"`;
     case Id.DATE:
       return (value: duckdb.DuckDBDateValue) => {
@@ -45,7 +46,8 @@ function spellerOfValues(type: DuckDBType): Spell<never> {
       return ({ entries }: duckdb.DuckDBStructValue) => object(entryNames.map((name) => entries[name] ?? null));
     }
     case Id.MAP: {
-      const [name, member] = [jsonSpeller(type.keyType), jsonSpeller(type.valueType)];
+      const name = jsonSpeller(type.keyType);
+      const member = jsonSpeller(type.valueType);
       const entry = ({ key, value }: duckdb.DuckDBMapEntry) =>
         `${JSON.stringify(unquoted(name(key)))}:${member(value)}`;
       return ({ entries }: duckdb.DuckDBMapValue) => `{${entries.map(entry).join(',')}}`;

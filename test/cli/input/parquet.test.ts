@@ -2,20 +2,14 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { DuckDBInstance } from '@duckdb/node-api';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
+import { readRecords } from '../../../cli/input/read.js';
 import { scratch } from '../../support/cli.js';
-import { convert, read } from './support.js';
+import { convert, NO_FIELDS, read } from './support.js';
 
-async function sql(statement) {
-  const instance = await DuckDBInstance.create(':memory:', { autoinstall_known_extensions: 'false' });
-  const connection = await instance.connect();
-  try {
-    return (await connection.runAndReadAll(statement)).getRowsJson();
-  } finally {
-    connection.closeSync();
-    instance.closeSync();
-  }
-}
+const instance = await DuckDBInstance.create(':memory:', { autoinstall_known_extensions: 'false' });
+const connection = await instance.connect();
+const sql = async (statement) => (await connection.runAndReadAll(statement)).getRowsJson();
 
 async function parquetOf(query, options = '') {
   const file = join(scratch(), 'made.parquet');
@@ -105,15 +99,119 @@ test('CSV stays text, and keeps its columns with no rows', async () => {
   expect(await contentOf(await convert(file, 'out.parquet', { keep: () => false }))).toEqual({ columns, rows: [] });
 });
 
+test('text reaches Parquet unchanged, and NaN makes a column of doubles', async () => {
+  const lines = '{"v":"a\\u0000\\n\\"é😀\\\\u","n":NaN}\n{"v":"","n":1.5}\n{}\n';
+  expect(await contentOf(await convert({ 'in.jsonl': lines }, 'out.parquet'))).toEqual({
+    columns: ['v VARCHAR', 'n DOUBLE'],
+    rows: [
+      ['a\0\n"é😀\\u', 'NaN'],
+      ['', 1.5],
+      [null, null],
+    ],
+  });
+});
+
+test('a folder of many parts keeps its types and order, and gains its folders as columns', async () => {
+  const part = await parquetOf(TYPED);
+  const files = { 'in/_SUCCESS': '', 'in/shop=__HIVE_DEFAULT_PARTITION__/part-0.parquet': part };
+  const shops = Array.from({ length: 40 }, (_, shop) => String(shop));
+  for (const shop of shops) files[`in/shop=${shop}/part-0.parquet`] = part;
+  const output = await convert(files, 'out.parquet', { inputs: ['in'], keep: ({ line }) => line === 2 });
+  const { columns, rows } = await contentOf(part);
+  expect(await contentOf(output)).toEqual({
+    columns: [...columns, 'shop VARCHAR'],
+    rows: [...shops, null].map((shop) => [...rows[1], shop]),
+  });
+});
+
+test('an empty file among the inputs does not cost the types', async () => {
+  const files = {
+    _SUCCESS: '',
+    'empty.csv': '\n',
+    done: '',
+    'in.parquet': await parquetOf("SELECT DATE '2026-03-04' AS day"),
+  };
+  expect((await contentOf(await convert(files, 'out.parquet'))).columns).toEqual(['day DATE']);
+});
+
+test('2,000 columns are written', async () => {
+  const list = Array.from({ length: 2000 }, (_, at) => `'v${at}' AS c${at}`).join(', ');
+  const output = await convert(
+    { 'in.parquet': await parquetOf(`SELECT ${list}`, ', ROW_GROUP_SIZE 2048') },
+    'out.parquet',
+  );
+  const { rows } = await read({ 'out.parquet': output });
+  expect(rows.map(Object.values)).toEqual([Array.from({ length: 2000 }, (_, at) => `v${at}`)]);
+});
+
+test('large rows come a few at a time, each once', async () => {
+  const query = "SELECT n AS id, n || repeat('x', 300000) AS v FROM range(240) t(n)";
+  const path = join(scratch({ 'in.parquet': await parquetOf(query) }), 'in.parquet');
+  const ids = [];
+  for await (const records of readRecords([path], { fields: NO_FIELDS })) {
+    expect(records.length).toBeLessThan(5);
+    ids.push(...records.map(({ payload }) => parseInt(payload.slice('{"id":'.length))));
+  }
+  expect(ids).toEqual([...Array(240).keys()]);
+});
+
+test.each([0, 2])('a footer that says %i rows does not hide the three in its row group', async (count) => {
+  const bytes = await parquetOf('SELECT n AS id FROM range(3) t(n)');
+  // In Thrift's compact form: the file's row count (doubled), and then its list of one row group.
+  const place = bytes.indexOf(Buffer.from([0x16, 3 * 2, 0x19, 0x1c]));
+  expect(place).toBeGreaterThan(0);
+  bytes[place + 1] = count * 2;
+  expect((await read({ 'in.parquet': bytes })).rows).toEqual([{ id: 0 }, { id: 1 }, { id: 2 }]);
+  expect((await contentOf(await convert({ 'in.parquet': bytes }, 'out.parquet'))).rows).toHaveLength(3);
+});
+
+describe('GeoParquet', () => {
+  const POINT = Buffer.from('0101000000000000000000f03f0000000000000040', 'hex');
+  const metadata = (column) => ({
+    version: '1.1.0',
+    primary_column: 'shape',
+    columns: { shape: { encoding: 'WKB', geometry_types: ['Point'], ...column } },
+  });
+  const geoParquet = (column) =>
+    parquetOf(
+      `SELECT unhex('${POINT.toString('hex')}') AS shape`,
+      `, KV_METADATA {geo: '${JSON.stringify(metadata(column))}'}`,
+    );
+
+  async function copied(files) {
+    const { rows, sources } = await read({ 'out.parquet': await convert(files, 'out.parquet') });
+    return { rows, geo: JSON.parse(sources[0].parquet.geo) };
+  }
+
+  test('has its geometry as Base64, and keeps its metadata', async () => {
+    expect(await copied({ 'in.parquet': await geoParquet({ bbox: [1, 2, 1, 2] }) })).toEqual({
+      rows: [{ shape: POINT.toString('base64') }],
+      geo: metadata({ bbox: [1, 2, 1, 2] }),
+    });
+  });
+
+  test('of several files is described as a whole, unless their coordinate systems differ', async () => {
+    const first = await geoParquet({ bbox: [1, 2, 1, 2] });
+    const { geo } = await copied({
+      'a.parquet': first,
+      'b.parquet': await geoParquet({ geometry_types: ['Polygon'] }),
+    });
+    expect(geo).toEqual(metadata({ geometry_types: ['Point', 'Polygon'] }));
+    const other = await geoParquet({ crs: null });
+    await expect(copied({ 'a.parquet': first, 'b.parquet': other })).rejects.toThrow('coordinate system');
+  });
+});
+
 test('a path is only a path, and the content tells the format', async () => {
-  const [one, two] = [await parquetOf('SELECT 1 AS id'), await parquetOf('SELECT 2 AS id')];
+  const one = await parquetOf('SELECT 1 AS id');
+  const two = await parquetOf('SELECT 2 AS id');
   const files = { "day=1/it's [a]*.parquet": one, "day=1/it's a.parquet": two, export: gzipSync(one) };
   expect((await read(files)).rows).toEqual([{ id: 1 }, { id: 2 }, { id: 1 }]);
 });
 
 test('a missing column or a damaged file is an error, never fewer rows', async () => {
-  const query = 'SELECT md5(n::VARCHAR) AS id FROM range(200000) t(n)';
-  const bytes = await parquetOf(query, ', ROW_GROUP_SIZE 10000');
+  const query = 'SELECT md5(n::VARCHAR) AS id FROM range(40000) t(n)';
+  const bytes = await parquetOf(query, ', ROW_GROUP_SIZE 2048');
   await expect(read({ 'in.parquet': bytes }, { key: ['di'] })).rejects.toThrow('Its columns are "id"');
   await expect(read({ 'in.parquet': bytes.subarray(0, 999) })).rejects.toThrow('as Parquet');
   const damaged = bytes.fill(0xff, Math.floor(bytes.length * 0.8), Math.floor(bytes.length * 0.9));

@@ -27,6 +27,8 @@ const FORMS = {
   'with CRLF': CLEAN.replaceAll('\n', '\r\n'),
   'with doubled carriage returns': CLEAN.replaceAll('\n', '\r\r\n'),
   'with old Mac line endings': CLEAN.replaceAll('\n', '\r'),
+  'with old Mac line endings and a last line feed': `${CLEAN.trimEnd().replaceAll('\n', '\r')}\n`,
+  'with old Mac line endings and one CRLF': CLEAN.replaceAll('\n', '\r').replace('2.50\r', '2.50\r\n'),
   'with mixed line endings': CLEAN.replace('\n', '\r\n'),
   'with no last line ending': CLEAN.trimEnd(),
   'with semicolons and decimal commas': CLEAN.replaceAll(',', ';').replace('2.50', '2,50'),
@@ -137,6 +139,31 @@ describe('a broken row costs only itself', () => {
 
   test('the header of a second export, joined to the first', async () => {
     expect((await read({ 'in.csv': CLEAN + CLEAN })).broken).toEqual([5]);
+    expect((await read({ 'in.csv': 'id,v\n1,a\nid,v\n"id","v"\n\uFEFFid,v\n2,b\n' })).broken).toEqual([3, 4, 5]);
+    expect((await read({ 'in.csv': 'word\nword\n' })).rows).toEqual([{ word: 'word' }]);
+  });
+
+  const INNER = `7,${'b'.repeat(997)}\n`;
+  const LONG_LINE = 'b'.repeat(MAX_RECORD_BYTES + 9);
+  test.each([
+    ['many lines', INNER.repeat(6000), 6000],
+    ['many lines with doubled quotes', `${INNER.repeat(6000)}8,""c""\n`, 6001],
+    ['many lines with escaped quotes', `\\"c\n${INNER.repeat(6000)}8,\\"\n`, 6002],
+    ['a long first line', `${LONG_LINE}\n${INNER}`, 2],
+    ['a long inner line', `${INNER}${LONG_LINE}\n${INNER}`, 3],
+    ['a long last line', `${INNER}${INNER}${LONG_LINE}`, 2],
+  ])('a cell over the limit with %s, none of which is a row', async (_, cell, breaks) => {
+    const { records } = await read({ 'in.csv': `id,v\n1,a\n2,"${cell}"\n3,"c"\n` }, { key: ['id'] });
+    expect(records.map(({ line, problem }) => [line, problem])).toEqual([
+      [2, undefined],
+      [3, expect.stringContaining(`runs to line ${3 + breaks}, and is over the limit`)],
+      [4 + breaks, undefined],
+    ]);
+  });
+
+  test('an unclosed quote megabytes above the next quoted cell', async () => {
+    const { sound, broken } = await read({ 'in.csv': `id,v\n1,"a\n${INNER.repeat(6000)}3,"c"\n` });
+    expect([sound.length, sound.at(-1).line, broken]).toEqual([6001, 6003, [2]]);
   });
 });
 

@@ -19,11 +19,14 @@ const FORMS = {
   'JSON Lines': LINES,
   'with a byte-order mark, CRLF and blank lines': `\uFEFF${LINES.replaceAll('\n', '\r\n \r\n')}`,
   'with old Mac line endings': LINES.replaceAll('\n', '\r'),
+  'with old Mac line endings and a last line feed': LINES.replace('\n', '\r'),
   'in UTF-16': Buffer.from(`\uFEFF${LINES}`, 'utf16le'),
   'zipped in two parts': Buffer.concat(ROWS.map((row) => gzipSync(jsonLines([row])))),
   'an array': JSON.stringify(ROWS),
   'an indented array': indented(ROWS),
   'two arrays': ROWS.map((row) => `${JSON.stringify([row])}\n`).join(''),
+  'a record and then arrays': jsonLines([ROWS[0], [], [ROWS[1]]]),
+  'a record and then an indented array': `${jsonLines([ROWS[0]])}${indented([ROWS[1]])}`,
   'indented objects': ROWS.map(indented).join('\n'),
 };
 
@@ -122,13 +125,45 @@ describe('records inside a document', () => {
   });
 });
 
+describe('a file of one row with a repeated field', () => {
+  const ROW = { order: '1', items: [{ sku: 'a' }] };
+  const LONE = jsonLines([ROW]);
+
+  test.each(['export-000000000007.json', 'part-00003-c000.json'])('is a row when named %s', async (name) => {
+    const { rows, notes } = await read({ [name]: LONE });
+    expect({ rows, notes }).toEqual({ rows: [ROW], notes: [] });
+  });
+
+  test('is a row beside shards with that field, before them or after', async () => {
+    const others = [{ order: '2', items: [] }, { order: '3' }];
+    const files = { 'a.json': LONE, 'b.json.gz': gzipSync(jsonLines(others)), 'c.json': LONE };
+    expect((await read(files)).rows).toEqual([ROW, ...others, ROW]);
+  });
+
+  test('is a row if it has an id, with a note', async () => {
+    const row = { id: 1, items: [{ sku: 'a' }], taxes: [{ rate: 1 }] };
+    const { rows, notes } = await read({ 'in.json': jsonLines([row]) });
+    expect({ rows, notes }).toEqual({ rows: [row], notes: [expect.stringContaining('--records')] });
+  });
+
+  test.each([
+    ['nothing marks it as a row', { 'page-1.json': jsonLines([{ count: 1, items: ROW.items }]) }, []],
+    ['it is indented', { 'in.json': indented({ id: 1, items: ROW.items }) }, []],
+    ['the key is in the array', { 'part-00000.json': jsonLines([{ id: 1, items: ROW.items }]) }, ['sku']],
+    ['the other files lack that field', { 'a.json': LONE, 'b.json': LINES }, []],
+  ])('is still a document around its records where %s', async (_, files, key) => {
+    const { rows, notes } = await read(files, { key });
+    expect([rows[0], notes]).toEqual([{ sku: 'a' }, [expect.stringContaining('--records .')]]);
+  });
+});
+
 describe('an input that cannot be read', () => {
   test('is refused before any record of another', async () => {
     const dir = scratch();
     writeFileSync(join(dir, 'a.jsonl'), LINES);
     const first = (other) => readRecords([join(dir, 'a.jsonl'), other], { fields: NO_FIELDS }).next();
     await expect(first(join(dir, 'b.jsonl'))).rejects.toThrow('b.jsonl: there is no such file');
-    await expect(first(dir)).rejects.toThrow('is a folder');
+    await expect(first(scratch())).rejects.toThrow('the folder has no data files');
   });
 
   test.each([

@@ -3,7 +3,10 @@ import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { checkOutputs, openDroppedWriter, openWriter, writeDurably } from '../../../cli/output/write.js';
+import { temporaryProblem } from '../../../cli/temporary.js';
+import { describeFileError } from '../../../shared/disk.js';
 import { jsonLines, scratch } from '../../support/cli.js';
+import { firstseenHere } from '../../support/in-process.js';
 import { convert, read } from '../input/support.js';
 
 const text = async (...args) => String(await convert(...args));
@@ -67,6 +70,28 @@ describe('a conversion', () => {
   });
 });
 
+describe('the formula guard', () => {
+  async function written(options) {
+    const { dir, sound } = await read({ 'in.jsonl': '{"phone":"+44 20 7946 0000","change":"-5.99%","n":-5}\n' });
+    const notes = [];
+    const writer = await openWriter(join(dir, 'out.csv'), { ...options, note: (text) => notes.push(text) });
+    await writer.write(sound);
+    await writer.close();
+    return [readFileSync(join(dir, 'out.csv'), 'utf8'), notes];
+  }
+
+  test('counts the cells that it changes', async () => {
+    expect(await written({})).toEqual([
+      "phone,change,n\n'+44 20 7946 0000,'-5.99%,-5\n",
+      [expect.stringMatching(/2 cells .*"\+44 20 7946 0000".*--no-formula-guard/)],
+    ]);
+  });
+
+  test('can be turned off', async () => {
+    expect(await written({ formulaGuard: false })).toEqual(['phone,change,n\n+44 20 7946 0000,-5.99%,-5\n', []]);
+  });
+});
+
 describe('the dropped list', () => {
   async function listed(out) {
     const files = { 'a.csv': 'id,v\n=1,a\n', 'b.jsonl': Buffer.from('{"id":\n\xff\n', 'latin1') };
@@ -89,6 +114,13 @@ describe('the dropped list', () => {
     const [header, first] = await listed('dropped.csv');
     expect([header, first]).toEqual(['reason,detail,file,line,record', `duplicate,why,a.csv,2,"'=1,a"`]);
   });
+});
+
+test('a read-only or full disk is named in plain words, with the path', () => {
+  const failure = (code) => Object.assign(new Error(code), { code, path: 'state' });
+  expect(describeFileError(failure('EROFS'))).toBe('cannot use state: the disk is read-only');
+  expect(temporaryProblem(failure('ENOSPC')).message).toMatch(/the disk is full. Set TMPDIR/);
+  expect(describeFileError(failure('EADDRINUSE'))).toBeUndefined();
 });
 
 describe('an output file', () => {
@@ -118,6 +150,30 @@ describe('an output file', () => {
     await writeDurably(join(dir, 'link'), 'new');
     expect(lstatSync(join(dir, 'link')).isSymbolicLink()).toBe(true);
     expect([readFileSync(join(dir, 'real'), 'utf8'), statSync(join(dir, 'real')).mode & 0o777]).toEqual(['new', 0o600]);
+  });
+
+  test.each(['x.xlsx', 'X.XLS', 'x.avro', 'x.orc', 'x.xml.gz', 'x.csv.zst', 'x.zip'])(
+    'named %s is refused, since that format is not written',
+    async (name) => {
+      const dir = scratch();
+      await expect(openWriter(join(dir, name))).rejects.toThrow('does not write');
+      await expect(openDroppedWriter(join(dir, name))).rejects.toThrow('does not write');
+      expect(readdirSync(dir)).toEqual([]);
+    },
+  );
+
+  test.runIf(process.platform === 'linux')('on a full disk fails with the cause', async () => {
+    const { status, stderr } = await firstseenHere(scratch({ 'in.csv': 'id\n1\n' }), [
+      'run',
+      'in.csv',
+      '--out',
+      '/dev/full',
+    ]);
+    expect([status, stderr]).toEqual([2, 'firstseen: cannot write /dev/full: the disk is full\n']);
+  });
+
+  test('in Cloud Storage is refused with the command that copies it', async () => {
+    await expect(checkOutputs([], ['gs://b/o.csv'])).rejects.toThrow('gcloud storage cp FILE gs://b/o.csv');
   });
 
   test('may not be an input or another output, by any name', async () => {
