@@ -3,7 +3,8 @@ import { UsageError } from '../../shared/errors.js';
 import { msOf, parseCalendarTime } from '../../shared/records/time.js';
 import { counted, formatCount } from '../../shared/text.js';
 import { share, wholeNumber } from '../terminal/amounts.js';
-import type { FileRecord, Source } from '../input/record.js';
+import type { FileRecord } from '../input/record.js';
+import type { Source } from '../input/source.js';
 import { checkOutputs, openWriter, writeDurably } from '../output/write.js';
 import { writeFolder } from '../generate/folder.js';
 import { KINDS, noCounts, type Counts, type Kind, type Plan } from '../generate/plan.js';
@@ -81,8 +82,9 @@ async function generate(what: keyof typeof RECORD_KINDS | 'files', flags: Flags)
 
 async function makeFiles(plan: Plan, { out, start, report }: Flags, counts: Counts) {
   if (out === undefined || out === '-') throw new UsageError('name a new folder for the files with --out');
-  if (plan.kinds.some((kind) => kind !== 'exact'))
+  if (plan.kinds.some((kind) => kind !== 'exact')) {
     throw new UsageError('files have only exact copies; leave out --kinds');
+  }
   if (start !== undefined) throw new UsageError('files have no event time; leave out --start');
   await checkOutputs([], [report]);
   const reclaimableBytes = writeFolder(out, plan, counts);
@@ -98,7 +100,8 @@ async function makeRecords(kind: RecordKind, plan: Plan, flags: Flags, counts: C
   try {
     let batch: FileRecord[] = [];
     for (const payload of recordsOf(kind, plan, flags.start ?? parseStart(DEFAULT_START), counts)) {
-      if (batch.push({ source, line: counts.total, payload }) < BATCH_RECORDS) continue;
+      batch.push({ source, line: counts.total, payload });
+      if (batch.length < BATCH_RECORDS) continue;
       await writer.write(batch);
       progress.advance(batch.length);
       batch = [];

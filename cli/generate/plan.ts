@@ -24,16 +24,17 @@ export const noCounts = (): Counts => ({ total: 0, unique: 0, exact: 0, restampe
 /** A retry follows its original closely. */
 const RECENT_ORIGINALS = 1000;
 
-/** Originals take their sequences of random numbers from 0 up. */
+/** The random sequences that are not an original's. Original N uses sequence N, so these are negative. */
 export const SEQUENCES = { order: -1, changes: -2 } as const;
 
 /** Spreads exactly `copies` copies among the originals, each after its own, and adds what it yields to `counts`. */
 export function* itemsOf({ count, copies, kinds, seed }: Plan, counts: Counts): Generator<Item> {
   const random = new Random(seed, SEQUENCES.order);
-  for (let made = 0, originals = 0; made < count; made++) {
+  let originals = 0;
+  for (let made = 0; made < count; made++) {
     const copiesMade = made - originals;
     const isCopy = made > 0 && random.below(count - made) < copies - copiesMade;
-    const kind = isCopy ? (kinds[copiesMade % kinds.length] as Kind) : 'unique';
+    const kind = isCopy ? (kinds[copiesMade % kinds.length] ?? 'exact') : 'unique';
     const reach = kind === 'late' ? originals : Math.min(originals, RECENT_ORIGINALS);
     counts.total++;
     counts[kind]++;

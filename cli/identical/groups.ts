@@ -29,12 +29,15 @@ function sharing<T>(files: StoredFile[], labelOf: (file: StoredFile) => T | unde
   const sets = new Map<T, StoredFile[]>();
   for (const file of files) {
     const label = labelOf(file);
-    if (label !== undefined && !sets.get(label)?.push(file)) sets.set(label, [file]);
+    if (label === undefined) continue;
+    const members = sets.get(label);
+    if (members) members.push(file);
+    else sets.set(label, [file]);
   }
   return [...sets].filter(([, members]) => members.length > 1);
 }
 
-const firstPath = (file: StoredFile) => file.paths[0] as Buffer;
+const firstPath = (file: StoredFile) => file.paths[0];
 
 function hashOf(file: StoredFile, chunk: Buffer, limitBytes: number, onRead?: (bytes: number) => void): string {
   // Without O_NONBLOCK, a file swapped for a named pipe would hang the search.
@@ -84,7 +87,7 @@ export function groupByContent(files: StoredFile[], { onUnreadable, progress }: 
     .map(([hash, members]): Group => {
       for (const { paths } of members) paths.sort((a, b) => a.compare(b));
       members.sort((a, b) => firstPath(a).compare(firstPath(b)));
-      const { bytes } = members[0] as StoredFile;
+      const bytes = members[0]?.bytes ?? 0;
       return { hash, bytes, files: members, reclaimableBytes: reclaimable(members, bytes) };
     });
   return groups.sort((a, b) => b.reclaimableBytes - a.reclaimableBytes || (a.hash < b.hash ? -1 : 1));

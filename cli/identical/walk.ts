@@ -7,7 +7,7 @@ import { reasonOf, type OnUnreadable } from './names.js';
 /** One stored file, which hard links may give several names. Paths are bytes, since a name need not be text. */
 export interface StoredFile {
   bytes: number;
-  paths: Buffer[];
+  paths: [Buffer, ...Buffer[]];
   /** How many names it has, found or not. */
   links: number;
 }

@@ -16,7 +16,10 @@ interface Terminal {
   write(text: string): unknown;
 }
 
-const [QUIET_MS, REDRAW_MS, BAR_WIDTH] = [700, 100, 24];
+/** Work that ends sooner than this shows no bar. */
+const QUIET_MS = 700;
+const REDRAW_MS = 100;
+const BAR_WIDTH = 24;
 const WIPE = '\r\x1b[K';
 
 let shown: Progress | undefined;
@@ -24,7 +27,9 @@ let shown: Progress | undefined;
 /** A bar on standard error, if that is a terminal and the work turns out to be long. */
 export function startProgress(label: string, terminal: Terminal = process.stderr, now = Date.now): Progress {
   const visible = terminal.isTTY === true && process.env.TERM !== 'dumb';
-  let [total, done, records] = [0, 0, 0];
+  let total = 0;
+  let done = 0;
+  let records = 0;
   let drawAt = now() + QUIET_MS;
   const draw = () => {
     if (!visible || now() < drawAt) return;
@@ -36,7 +41,9 @@ export function startProgress(label: string, terminal: Terminal = process.stderr
     shown = progress;
   };
   const progress: Progress = {
-    expect: (amount) => void (total = amount),
+    expect(amount) {
+      total = amount;
+    },
     advance(amount) {
       done += amount;
       draw();

@@ -10,11 +10,11 @@ export function formatTable(header: readonly string[], rows: readonly (readonly 
     numeric: rows.length > 0 && rows.every((cells) => !cells[index] || NUMBER.test(cells[index])),
   }));
   const render = (cells: string[]) =>
-    columns.map(({ width, numeric }, index) => (cells[index] ?? '')[numeric ? 'padStart' : 'padEnd'](width));
-  lines.splice(
-    1,
-    0,
-    columns.map(({ width }) => '-'.repeat(width)),
-  );
-  return lines.map((cells) => `${render(cells).join('  ').trimEnd()}\n`).join('');
+    columns.map(({ width, numeric }, index) => {
+      const cell = cells[index] ?? '';
+      return numeric ? cell.padStart(width) : cell.padEnd(width);
+    });
+  const rule = columns.map(({ width }) => '-'.repeat(width));
+  const ruled = lines.toSpliced(1, 0, rule);
+  return ruled.map((cells) => `${render(cells).join('  ').trimEnd()}\n`).join('');
 }
