@@ -143,8 +143,8 @@ function recordsIn(envelope: FileRecord, path: string): FileRecord[] {
   if (envelope.problem !== undefined) return [envelope];
   const { source, line } = envelope;
   try {
-    return Array.from(openEnvelope(Buffer.from(envelope.payload), path), ({ json, problem, stage }) => {
-      return { source, line, payload: isUtf8(json) ? json.toString() : json, problem, stage };
+    return Array.from(openEnvelope(Buffer.from(envelope.payload), path), ({ json, problem }) => {
+      return { source, line, payload: isUtf8(json) ? json.toString() : json, problem };
     });
   } catch (error) {
     if (error instanceof Undecodable) return [{ ...envelope, problem: error.message }];

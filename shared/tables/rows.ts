@@ -66,6 +66,7 @@ export function ledgerRow(stream: Stream, { record, reason, detail, erased }: Dr
     // A duplicate's winner has the same content.
     ...(erased || reason === 'duplicate' ? NO_CONTENT : ledgerContent(stream, arrival, reason)),
     _dropped_at: droppedAt,
+    ...(stream.deleteWhen && { [DELETED_FIELD]: isRejection(record) ? null : record.isDelete }),
   });
 }
 
@@ -78,8 +79,15 @@ function ledgerContent(stream: Stream, arrival: Arrival, reason: Reason): Row {
   return {
     _payload: text,
     _payload_bytes: canBeReplayed || text === null ? bytes : null,
-    _attributes: attributesText(canBeReplayed ? attributesToKeep(arrival) : arrival.attributes),
+    _attributes: attributesText(canBeReplayed ? attributesToKeep(withStage(stream, arrival)) : arrival.attributes),
   };
+}
+
+/** A record from a plain file came in no message, so its replay must not be decoded as one. */
+function withStage({ decoding }: Stream, arrival: Arrival): Arrival {
+  const isDecoded = decoding.schema !== undefined || decoding.records !== undefined;
+  if (!isDecoded || arrival.messageId !== undefined) return arrival;
+  return { ...arrival, stage: arrival.stage ?? (arrival.problem === undefined ? 'record' : 'envelope') };
 }
 
 /**

@@ -35,13 +35,11 @@ const declared = (stream: Stream) => stream.columns.map(({ name, type, from }) =
 /** Set where the stream has `deleteWhen`, and null in rows from before it had. */
 export const DELETED_FIELD = '_deleted';
 
-/** A stream that does not use these options has no such columns, so its tables need no change. */
-function optionalFields({ deleteWhen, decoding }: Stream): Field[] {
-  const fields: Field[] = [];
-  if (deleteWhen) fields.push(field(DELETED_FIELD, 'boolean', 'Whether the record is a delete'));
-  if (decoding.format === 'raw') fields.push(field('_payload_bytes', 'bytes', 'The body, where it is not UTF-8'));
-  return fields;
-}
+// A stream that does not use these options has no such columns, so its tables need no change.
+const deleteFields = ({ deleteWhen }: Stream) =>
+  deleteWhen ? [field(DELETED_FIELD, 'boolean', 'Whether the record is a delete')] : [];
+const rawFields = ({ decoding }: Stream) =>
+  decoding.format === 'raw' ? [field('_payload_bytes', 'bytes', 'The body, where it is not UTF-8')] : [];
 
 export function tableSchema(stream: Stream): TableSchema {
   return {
@@ -52,7 +50,8 @@ export function tableSchema(stream: Stream): TableSchema {
       field('_rank', 'string', 'Orders the versions of a key under keep: earliest or latest'),
       field('_claimed_at', 'timestamp', 'When the key was claimed for this row'),
       field('_row_id', 'string', 'Unique to this row'),
-      ...optionalFields(stream),
+      ...deleteFields(stream),
+      ...rawFields(stream),
     ],
     partitionBy: '_event_time',
     clusterBy: ['_key'],
@@ -71,6 +70,7 @@ export function ledgerSchema(stream: Stream): TableSchema {
       field('_payload_bytes', 'bytes', 'The record as it arrived, where it is not UTF-8'),
       field('_dropped_at', 'timestamp', 'When this entry was written'),
       field('_row_id', 'string', 'The table row that reconciliation moved here, if it did'),
+      ...deleteFields(stream),
     ],
     partitionBy: '_dropped_at',
     clusterBy: ['_key'],
