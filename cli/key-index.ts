@@ -91,7 +91,8 @@ export class KeyIndex {
 
   private slotOf(words: Uint32Array, at: number): number {
     const { slots } = this;
-    const [first, mask] = [words[at] as number, slots.length - 2];
+    const first = words[at] as number;
+    const mask = slots.length - 2;
     for (let slot = first & mask; ; slot = (slot + 2) & mask) {
       const found = slots[slot + 1] as number;
       if (found === 0 || (slots[slot] === first && this.keys.hasWords(found - 1, words, at))) return slot;

@@ -1,19 +1,20 @@
+import { existsSync } from 'node:fs';
 import type { Command } from 'commander';
 import { databasePath } from '../../shared/embedded/folder.js';
 import { EXIT } from '../exit.js';
-import { addReadFlags } from '../input/flags.js';
+import { addReadFlags, INPUTS_HELP } from '../input/flags.js';
+import { addWriteFlags } from '../output/flags.js';
 import { checkOutputs } from '../output/write.js';
-import { addExample } from '../terminal/help.js';
-import { addRuleFlags, rulesFrom, type ChosenRules } from '../rule-flags.js';
+import { addInputsArgument, addRuleFlags, rulesFrom, rulesPathOf, separateInputs } from '../rule-flags.js';
 import { addBloomFlags, filterWithBloom, type BloomFlags } from '../run/bloom.js';
 import { deduplicate, type RunFlags } from '../run/deduplicate.js';
-import type { Tally } from '../run/tally.js';
+import { addExample } from '../terminal/help.js';
 
 export function define(command: Command): void {
   command
     .summary('deduplicate files')
-    .description('Deduplicate files. Kept records come out in input order, and a summary goes to standard error.')
-    .argument('<files...>', 'CSV, TSV, JSON Lines, JSON or Parquet, gzipped or not; - is standard input')
+    .description('Deduplicate files. Kept records come out in input order, and a summary goes to standard error.');
+  addInputsArgument(command, INPUTS_HELP)
     .option('--out <file>', 'write kept records here, in the format of its extension (default: standard output)')
     .option('--dropped <file>', 'write the other records here, with their reasons')
     .option('--report <file>', 'write the counts here, as JSON')
@@ -23,6 +24,7 @@ export function define(command: Command): void {
     'when records were published, or "now"; without it none is late',
   );
   addBloomFlags(command);
+  addWriteFlags(command);
   addReadFlags(command).action(run);
   addExample(
     command,
@@ -31,18 +33,23 @@ export function define(command: Command): void {
   );
 }
 
-async function run(paths: string[], flags: RunFlags & BloomFlags): Promise<void> {
-  const chosen = rulesFrom(flags);
-  const alsoRead = [chosen.file?.path, flags.state && databasePath(flags.state)].flatMap((path) => path || []);
+async function run(givenPaths: string[], givenFlags: RunFlags & BloomFlags, command: Command): Promise<void> {
+  const { paths, flags } = separateInputs(givenPaths, givenFlags, command);
+  const alsoRead = [rulesPathOf(flags), flags.state && databasePath(flags.state)].flatMap((path) => path || []);
   await checkOutputs([...paths, ...alsoRead], [flags.out ?? '-', flags.dropped, flags.report]);
-  const tally = await sift(paths, flags, chosen);
+  const { chosen, tally } = await runFiles(paths, flags);
   process.stderr.write(tally.summary(chosen));
   if (tally.counts.rejected > 0) process.exitCode = EXIT.findings;
 }
 
-async function sift(paths: string[], flags: RunFlags & BloomFlags, chosen: ChosenRules): Promise<Tally> {
-  if ((flags.bloom ?? flags.errorRate) !== undefined) return filterWithBloom(paths, flags, chosen.stream);
-  if (flags.state === undefined) return deduplicate(paths, flags, chosen.stream);
+async function runFiles(paths: string[], flags: RunFlags & BloomFlags) {
+  const usesBloom = (flags.bloom ?? flags.errorRate) !== undefined;
+  if (usesBloom || flags.state === undefined) {
+    const chosen = rulesFrom(flags);
+    return { chosen, tally: await (usesBloom ? filterWithBloom : deduplicate)(paths, flags, chosen.stream) };
+  }
+  // Wrong rules should leave no new folder behind.
+  if (!existsSync(databasePath(flags.state))) rulesFrom(flags);
   const { withState } = await import('../run/state.js');
-  return withState(flags.state, chosen, flags, (state) => deduplicate(paths, flags, state.stream, state));
+  return withState(flags.state, flags, (state) => deduplicate(paths, flags, state.stream, state));
 }

@@ -1,6 +1,11 @@
-import { isAttribute, type ColumnType, type Stream } from '../../shared/config/rules.js';
+import { alternativesOf, isMessageField, recordPathsOf } from '../../shared/config/field-names.js';
+import type { ColumnType, Stream } from '../../shared/config/rules.js';
 import { UsageError } from '../../shared/errors.js';
+import { orderFields } from '../../shared/records/identity-rules.js';
+import { looseName } from '../../shared/records/loose-names.js';
 import { quoted } from '../../shared/text.js';
+
+export { looseName };
 
 /** The field paths that the rules name. */
 export interface Fields {
@@ -15,32 +20,45 @@ export interface Fields {
   asWritten?: {
     /** The fields that the identity rules name. Only these may rename a column in the payload. */
     identity: string[];
+    /** The event time and the publish time. */
+    clocks: string[];
+    /** Whether the file's other rows may settle the clocks even for a rank. */
+    trustsFile?: boolean;
   };
+  /** Whether the rules have columns that are not among these fields. */
+  hasUnmatchedColumns?: boolean;
 }
 
-const inRecord = (...fields: (string | undefined)[]) =>
-  [...new Set(fields)].filter((field): field is string => field !== undefined && !isAttribute(field));
+const pathsOf = (fields: string[]) => [...new Set(fields.flatMap(recordPathsOf))];
 
+/**
+ * A stream of format 1 has its records respelled, as its stored keys were made. The columns that it had then go on
+ * deciding how, so that adding one changes no key.
+ */
 export function fieldsOf(stream: Stream, extraTimes: string[] = []): Fields {
-  const { key, time, orderBy, columns, ignore, normalize } = stream;
-  const typed = (...types: ColumnType[]) => columns.filter(({ type }) => types.includes(type)).map(({ from }) => from);
-  const times = inRecord(time, ...typed('timestamp', 'date'), ...extraTimes);
-  const required = inRecord(...key, time, orderBy);
-  const others = [...columns.map(({ from }) => from), ...ignore, ...(normalize === true ? [] : normalize)];
+  const { key, ignore, normalize, format1 } = stream;
+  const columns = format1?.columns ?? stream.columns;
+  const typed = (...types: ColumnType[]) =>
+    columns.filter(({ type, timeFormat }) => types.includes(type) && !timeFormat).map(({ from }) => from);
+  const time = stream.time === undefined ? [] : [stream.time];
+  const order = orderFields(stream);
+  const times = pathsOf([...time, ...typed('timestamp', 'date'), ...extraTimes]);
+
+  // A record may lack a field of an orderBy list, and either side of `a ?? b`.
+  const needed = [...key, ...time, ...(Array.isArray(stream.orderBy) ? [] : order)];
+  const required = [...new Set(needed)].filter((field) => alternativesOf(field).length === 1 && !isMessageField(field));
+  const deleteFields = format1 ? [] : Object.keys(stream.deleteWhen ?? {});
+  const identity = pathsOf([...needed, ...order, ...ignore, ...(normalize === true ? [] : normalize), ...deleteFields]);
+  const named = pathsOf([...columns.map(({ from }) => from), ...identity, ...extraTimes]);
   return {
     required,
-    optional: inRecord(...others, ...extraTimes).filter((field) => !required.includes(field)),
-    times: inRecord(...times, orderBy),
-    numbers: inRecord(orderBy, ...typed('integer', 'numeric', 'float')).filter((field) => !times.includes(field)),
+    optional: named.filter((field) => !required.includes(field)),
+    times: pathsOf([...times, ...order]),
+    numbers: pathsOf([...order, ...typed('integer', 'numeric', 'float')]).filter((field) => !times.includes(field)),
+    asWritten: format1 ? undefined : { identity, clocks: pathsOf([...time, ...extraTimes]) },
+    hasUnmatchedColumns: pathsOf(stream.columns.map(({ from }) => from)).some((path) => !named.includes(path)),
   };
 }
-
-/** A name less its case, spaces, underscores and hyphens. */
-export const looseName = (name: string): string =>
-  name
-    .normalize('NFKC')
-    .toLowerCase()
-    .replace(/[\s_-]/g, '');
 
 /**
  * A header's names as the rules spell them, or failing that as an earlier file did. No two are alike, and a column
@@ -56,7 +74,11 @@ export function columnNames(
   const names = header.map((name) => name.trim());
   const columnOf = (field: string) => {
     const [outer = ''] = field.split('.');
-    return !names.includes(field) && nested.some((name) => looseName(name) === looseName(outer)) ? outer : field;
+    if (names.includes(field)) return field;
+    // A column of text may hold JSON, but one named for the whole path comes first.
+    const mayBeInText =
+      (fields.asWritten !== undefined || fields.required.includes(field)) && !hasLoosely(names, field);
+    return hasLoosely(mayBeInText ? names : nested, outer) ? outer : field;
   };
   const required = fields.required.map(columnOf);
   const named = [...required, ...fields.optional.map(columnOf)];
@@ -83,14 +105,17 @@ export function columnNames(
 /** A header's names for the payload. They depend neither on `columns` nor on an earlier file. */
 export function ownColumnNames(file: string, header: string[], fields: Fields, nested: string[] = []) {
   if (!fields.asWritten) return undefined;
-  return columnNames(file, header, { ...fields, optional: fields.asWritten.identity }, [], nested);
+  return columnNames(file, header, { ...fields, required: [], optional: fields.asWritten.identity }, [], nested);
 }
+
+const hasLoosely = (names: string[], field: string) => names.some((name) => looseName(name) === looseName(field));
 
 const placesOf = (names: string[], fits: (name: string) => boolean) =>
   names.flatMap((name, place) => (fits(name) ? [place] : []));
 
 function distinct(names: string[]): string[] {
-  const [written, taken] = [new Set(names), new Set<string>()];
+  const written = new Set(names);
+  const taken = new Set<string>();
   return names.map((name, place) => {
     const base = name || `column_${place + 1}`;
     let unique = base;

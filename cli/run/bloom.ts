@@ -108,7 +108,7 @@ export async function filterWithBloom(paths: string[], flags: RunFlags & BloomFl
   checkCompatible(flags, stream);
   const input = inputOf(paths, flags, stream);
   const filter = new CandidFilter(flags.bloom, flags.errorRate ?? DEFAULT_ERROR_RATE);
-  const outputs = await Outputs.open(flags, { direct: true });
+  const outputs = await Outputs.open(flags, stream, { direct: true });
   // A bar would land among the records.
   const progress = flags.out === undefined && process.stdout.isTTY ? undefined : startProgress('Filtering');
   try {
@@ -122,7 +122,7 @@ export async function filterWithBloom(paths: string[], flags: RunFlags & BloomFl
         }),
       );
     }
-    const tally = await outputs.close();
+    const tally = await outputs.close(input.unseen.lacksNeededField);
     if (tally.counts.duplicate > 0) filter.noteLosses();
     return tally;
   } finally {

@@ -9,14 +9,12 @@ import type { RunState } from './state.js';
 import type { Tally } from './tally.js';
 import { Winners } from './winners.js';
 
-export interface RunFlags extends RuleFlags, InputFlags, OutputFlags {
-  state?: string;
-}
+export type RunFlags = RuleFlags & InputFlags & OutputFlags;
 
 /** Returns once every output is complete and durable. */
 export async function deduplicate(paths: string[], flags: RunFlags, stream: Stream, state?: RunState): Promise<Tally> {
   const input = inputOf(paths, flags, stream);
-  const outputs = await Outputs.open(flags);
+  const outputs = await Outputs.open(flags, stream);
   const spool = new Spool();
   const progress = startProgress('Writing');
   try {
@@ -32,7 +30,7 @@ export async function deduplicate(paths: string[], flags: RunFlags, stream: Stre
       // A bar would land among the records.
       if (flags.out !== undefined || !process.stdout.isTTY) progress.advance(verdicts.length);
     }
-    return await outputs.close();
+    return await outputs.close(input.unseen.lacksNeededField);
   } finally {
     progress.clear();
     spool.close();

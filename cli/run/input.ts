@@ -1,61 +1,80 @@
-import { isAttribute, type Stream } from '../../shared/config/rules.js';
-import { NO_ORIGIN } from '../../shared/records/arrival.js';
-import { fieldReader } from '../../shared/records/fields.js';
-import { parseRecord, Unreadable } from '../../shared/records/json.js';
-import { formatCount, quoted } from '../../shared/text.js';
+import type { Stream } from '../../shared/config/rules.js';
+import { UsageError } from '../../shared/errors.js';
+import { isTimeInKey } from '../../shared/records/identity-rules.js';
+import { quoted } from '../../shared/text.js';
+import { fieldsOf, type Fields } from '../input/fields.js';
 import type { ReadFlags } from '../input/flags.js';
-import { fieldsOf, readRecords, type ReadOptions } from '../input/read.js';
-import type { FileRecord } from '../input/record.js';
+import { readRecords, type ReadOptions } from '../input/read.js';
+import type { FileRecord, Source } from '../input/record.js';
 import { note } from '../terminal/progress.js';
-import { judgeFor, parsePublishedAt, type Judge, type JudgeSetup } from './judge.js';
+import { judgeFor, parsePublishedAt, type Judge, type JudgeSetup, type PublishedAt } from './judge.js';
+import type { OutputFlags } from './outputs.js';
+import { UnseenFields } from './unseen-fields.js';
 
 export interface InputFlags extends ReadFlags {
   publishedAt?: string;
+  state?: string;
 }
 
 export interface Input {
   judge: Judge;
   setup: JudgeSetup;
+  unseen: UnseenFields;
   records(options: Pick<ReadOptions, 'onSource' | 'progress'>): AsyncGenerator<FileRecord[]>;
 }
 
 /** A run's files, and the rules that their records are judged by. */
-export function inputOf(paths: string[], flags: InputFlags, stream: Stream): Input {
-  const publishedAt = parsePublishedAt(flags.publishedAt, stream);
-  const publishFields = publishedAt && 'field' in publishedAt ? [publishedAt.field] : [];
-  const fields = fieldsOf(stream, publishFields);
-  fields.required.push(...publishFields);
-  if (stream.late === 'drop' && !(publishedAt && stream.time)) {
-    note(`no record is late without ${publishedAt ? 'a time field' : '--published-at'}`);
+export function inputOf(paths: string[], flags: InputFlags & OutputFlags, stream: Stream): Input {
+  const hasMessages = flags.messages === true;
+  if (hasMessages && flags.publishedAt !== undefined) {
+    throw new UsageError('--published-at cannot be used with --messages, since each message has its own publish time');
   }
+  const publishedAt = parsePublishedAt(flags.publishedAt, stream);
+  const hasPublishTimes = hasMessages || publishedAt !== undefined;
+  if (stream.late === 'drop' && !(hasPublishTimes && stream.time)) {
+    note(`no record is late without ${hasPublishTimes ? 'a time field' : '--published-at'}`);
+  }
+  const fields = fieldsFor(stream, publishedAt, flags.state !== undefined);
+  const outputs = [flags.out, flags.dropped, flags.report, flags.state];
+  const unseen = new UnseenFields(stream);
+  const warnOfOtherNames = otherNamesWarner();
   return {
-    judge: judgeFor(stream, publishedAt),
-    setup: { stream, publishedAt },
-    records: (options) =>
-      noteUnseen(stream, readRecords(paths, { ...flags, ...options, fields, timeFormat: stream.timeFormat })),
+    judge: judgeFor(stream, publishedAt, hasMessages),
+    setup: { stream, publishedAt, hasMessages },
+    unseen,
+    records({ onSource, progress }) {
+      const announce = (source: Source) => {
+        if (stream.key.length === 0) warnOfOtherNames(source);
+        return onSource?.(source);
+      };
+      const options = { ...flags, stream, fields, timeFormat: stream.timeFormat, outputs };
+      return unseen.watch(readRecords(paths, { ...options, progress, onSource: announce }));
+    },
   };
 }
 
-const RECORDS_SEARCHED = 10_000;
+function fieldsFor(stream: Stream, publishedAt: PublishedAt, isStored: boolean): Fields {
+  const publishFields = publishedAt && 'field' in publishedAt ? [publishedAt.field] : [];
+  const fields = fieldsOf(stream, publishFields);
+  fields.required.push(...publishFields);
+  // A run with no state stores no rank, so the order of day and month that its file shows may decide its winners.
+  const isTimeOutOfKey = stream.perMs === undefined && !isTimeInKey(stream);
+  if (fields.asWritten) fields.asWritten.trustsFile = !isStored && isTimeOutOfKey;
+  return fields;
+}
 
-/** These fields may be missing from a record, so a misspelt one would change the result and reject nothing. */
-async function* noteUnseen({ key, nullKeys, ignore }: Stream, chunks: AsyncIterable<FileRecord[]>) {
-  const watched = [...(nullKeys === 'allow' ? key : []), ...ignore].filter((field) => !isAttribute(field));
-  let unseen = watched.map((field) => ({ field, read: fieldReader(field) }));
-  let searched = 0;
-  const warn = () => {
-    const where = searched < RECORDS_SEARCHED ? 'no record' : `none of the first ${formatCount(searched)} records`;
-    for (const { field } of unseen.splice(0)) note(`warning: ${where} has the field ${quoted(field)}; is it misspelt?`);
-  };
-  for await (const records of chunks) {
-    for (const { payload } of records) {
-      if (unseen.length === 0) break;
-      const record = typeof payload === 'string' ? parseRecord(payload) : undefined;
-      if (record && !(record instanceof Unreadable))
-        unseen = unseen.filter(({ read }) => read(record, NO_ORIGIN) === undefined);
-      if (++searched === RECORDS_SEARCHED) warn();
+/** A whole-record key covers a file's own column names, so files that spell them differently share no key. */
+function otherNamesWarner(): (source: Source) => void {
+  let first: Source | undefined;
+  return (source) => {
+    const { columns, ownColumns } = source;
+    if (!columns || !ownColumns) return;
+    first ??= source;
+    for (const [at, own] of ownColumns.entries()) {
+      const earlier = first.ownColumns?.[first.columns?.indexOf(columns[at] ?? own) ?? -1];
+      if (earlier === undefined || earlier === own) continue;
+      const names = `${source.path} has ${quoted(own)} where ${first.path} has ${quoted(earlier)}`;
+      return note(`warning: ${names}, so none of their whole records match. Give --key, or give them one header.`);
     }
-    yield records;
-  }
-  if (searched > 0) warn();
+  };
 }

@@ -1,19 +1,25 @@
 import { randomInt } from 'node:crypto';
+import { alternativesOf } from '../../shared/config/field-names.js';
 import { isAttribute, type Stream } from '../../shared/config/rules.js';
 import { dropByRules } from '../../shared/dedupe/pipeline.js';
 import { UsageError } from '../../shared/errors.js';
+import type { Arrival, Attributes } from '../../shared/records/arrival.js';
 import { deliveryOf, messageDelivery } from '../../shared/records/delivery.js';
-import type { Arrival } from '../../shared/records/arrival.js';
 import type { Event } from '../../shared/records/event.js';
+import { orderFields } from '../../shared/records/identity-rules.js';
 import { parseRecord, Unreadable } from '../../shared/records/json.js';
 import { readerFor, timeReader } from '../../shared/records/reader.js';
+import { settledValuesIn, typedRecord } from '../../shared/records/settled-values.js';
 import { microsOf, parseTime, type Micros } from '../../shared/records/time.js';
 import type { Drop } from '../../shared/tables/rows.js';
 import { quoted } from '../../shared/text.js';
 import type { FileRecord } from '../input/record.js';
 
+/** As much of a file's record as the rules look at. */
+export type Judged = Pick<FileRecord, 'payload' | 'problem' | 'attributes' | 'message'>;
+
 /** Applies the rules to the record at a position of the input: it competes for its key, or it is dropped. */
-export type Judge = (record: Pick<FileRecord, 'payload' | 'problem'>, position: number) => Event | Drop;
+export type Judge = (record: Judged, position: number) => Event | Drop;
 
 export const isDrop = (judged: Event | Drop): judged is Drop => 'reason' in judged;
 
@@ -24,6 +30,7 @@ export type PublishedAt = { time: Micros } | { field: string } | undefined;
 export interface JudgeSetup {
   stream: Stream;
   publishedAt: PublishedAt;
+  hasMessages: boolean;
 }
 
 export function parsePublishedAt(text: string | undefined, stream: Stream): PublishedAt {
@@ -31,44 +38,67 @@ export function parsePublishedAt(text: string | undefined, stream: Stream): Publ
   if (text === 'now') return { time: microsOf(Date.now()) };
   const time = parseTime(text, stream) ?? parseTime(text, { timezone: stream.timezone });
   if (time !== undefined) return { time };
-  if (/^\d+[-/.]\d/.test(text))
+  if (/^\d+[-/.]\d/.test(text)) {
     throw new UsageError(`--published-at ${quoted(text)} is not a time such as 2026-01-31T12:00:00Z`);
+  }
   return { field: text };
 }
 
-const NO_ATTRIBUTES = Object.freeze({});
+/** `hasMessages` says that the records will come with the facts of their messages. */
+export function judgeFor(stream: Stream, publishedAt: PublishedAt, hasMessages = false): Judge {
+  if (!hasMessages) checkRulesFitFiles(stream, publishedAt);
+  const read = readerFor(stream);
+  const arrivalOf = arrivalMaker(stream, publishedAt);
+  const rules: Stream = publishedAt || hasMessages ? stream : { ...stream, late: 'check' };
+  return (record, position) => {
+    const outcome = read(arrivalOf(record, position));
+    return dropByRules(rules, outcome) ?? (outcome as Event);
+  };
+}
 
-/** A run stands in for one message, so a later run wins a tie as a later message would. */
-export function judgeFor(stream: Stream, publishedAt: PublishedAt): Judge {
+/** Refuses rules that need what the records of a plain file do not have. */
+export function checkRulesFitFiles(stream: Stream, publishedAt?: PublishedAt): void {
   if (stream.perMs !== undefined && stream.time === undefined && !publishedAt) {
     throw new UsageError('per needs each record to have a time: give --time or --published-at');
   }
-  const attribute = [...stream.key, stream.time, stream.orderBy].find((field) => field && isAttribute(field));
-  if (attribute)
-    throw new UsageError(`the rules need ${quoted(attribute)}, and the records of a file have no attributes`);
-  const read = readerFor(stream);
-  const rules: Stream = publishedAt ? stream : { ...stream, late: 'check' };
+  const fields = [stream.key, stream.time ?? [], orderFields(stream), Object.keys(stream.deleteWhen ?? {})].flat();
+  const attribute = fields.find((field) => alternativesOf(field).every(isAttribute));
+  if (attribute === undefined) return;
+  throw new UsageError(
+    `the rules need ${quoted(attribute)}, and the records of a file have no attributes. For a file of messages, give --messages`,
+  );
+}
+
+const NO_ATTRIBUTES: Attributes = Object.freeze({});
+
+/** A run stands in for one message, so a later run wins a tie as a later message would. */
+function arrivalMaker(stream: Stream, publishedAt: PublishedAt): (record: Judged, position: number) => Arrival {
   const startMs = Date.now();
   const runId = `${startMs}${String(randomInt(1e7)).padStart(7, '0')}`;
   const runTime = publishedAt && 'time' in publishedAt ? publishedAt.time : microsOf(startMs);
   const runDelivery = messageDelivery(runTime, runId);
-  const ownTimeOf = publishedAt && 'field' in publishedAt && timeReader(publishedAt.field, stream, '--published-at');
+  const ownTimeOf = publishedAt && 'field' in publishedAt ? publishTimeReader(stream, publishedAt.field) : undefined;
 
-  return ({ payload, problem }, position) => {
-    const arrival: Arrival = {
-      payload,
-      problem,
-      attributes: NO_ATTRIBUTES,
-      publishedAt: runTime,
-      delivery: deliveryOf(runDelivery, position),
-    };
-    if (ownTimeOf && problem === undefined && typeof payload === 'string') {
-      const parsed = parseRecord(payload);
-      const time = parsed instanceof Unreadable ? parsed : ownTimeOf(parsed, arrival);
-      if (time instanceof Unreadable) arrival.problem = time.cause;
-      else Object.assign(arrival, { publishedAt: time, delivery: deliveryOf(messageDelivery(time, runId), position) });
-    }
-    const record = read(arrival);
-    return dropByRules(rules, record) ?? (record as Event);
+  return ({ payload, problem, attributes = NO_ATTRIBUTES, message }, position) => {
+    if (message) return { ...message, payload, problem };
+    const delivery = deliveryOf(runDelivery, position);
+    const arrival: Arrival = { payload, problem, attributes, publishedAt: runTime, delivery };
+    if (!ownTimeOf || problem !== undefined || typeof payload !== 'string') return arrival;
+    const time = ownTimeOf(payload, attributes);
+    if (time instanceof Unreadable) return { ...arrival, problem: time.cause };
+    return { ...arrival, publishedAt: time, delivery: deliveryOf(messageDelivery(time, runId), position) };
+  };
+}
+
+function publishTimeReader(stream: Stream, field: string) {
+  const read = timeReader(field, stream, '--published-at');
+  // The publish time ends every rank, and without a time field it decides a record's period.
+  const feedsIdentity = stream.keep !== 'first' || (stream.perMs !== undefined && stream.time === undefined);
+  return (payload: string, attributes: Attributes): Micros | Unreadable => {
+    const record = parseRecord(payload);
+    if (record instanceof Unreadable) return record;
+    const settled = settledValuesIn(attributes);
+    const usable = settled && (feedsIdentity ? { stated: settled.stated } : settled);
+    return read(usable ? typedRecord(record, usable, [field]) : record, { attributes });
   };
 }

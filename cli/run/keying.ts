@@ -1,10 +1,15 @@
 import { availableParallelism } from 'node:os';
 import { Worker } from 'node:worker_threads';
 import type { FileRecord } from '../input/record.js';
-import { isDrop, type Judge, type JudgeSetup } from './judge.js';
+import { isDrop, type Judge, type Judged, type JudgeSetup } from './judge.js';
 
-/** A record's payload, or nothing where the reader has rejected it already. */
-export type Payloads = (string | undefined)[];
+/** For each record: what the rules look at, as bare text where that is all, or nothing if the reader has rejected it. */
+export type Payloads = (Judged | string | undefined)[];
+
+function payloadOf({ payload, problem, attributes, message }: FileRecord): Payloads[number] {
+  if (problem !== undefined || typeof payload !== 'string') return undefined;
+  return attributes || message ? { payload, attributes, message } : payload;
+}
 
 export interface Keyed {
   records: FileRecord[];
@@ -20,8 +25,9 @@ export function keysOf(payloads: Payloads, judge: Judge): Keys {
   const competes = new Uint8Array(payloads.length);
   let hex = '';
   payloads.forEach((payload, index) => {
-    const judged = payload === undefined ? undefined : judge({ payload }, 0);
-    if (!judged || isDrop(judged)) return;
+    if (payload === undefined) return;
+    const judged = judge(typeof payload === 'string' ? { payload } : payload, 0);
+    if (isDrop(judged)) return;
     competes[index] = 1;
     hex += judged.key;
   });
@@ -31,7 +37,8 @@ export function keysOf(payloads: Payloads, judge: Judge): Keys {
 /** Starting a thread pays off only for more records than this. */
 const RECORDS_BEFORE_THREADS = 20_000;
 const MAX_THREADS = 3;
-const [CHUNKS_PER_THREAD, MAX_CHUNKS_WAITING] = [4, 16];
+const CHUNKS_PER_THREAD = 4;
+const MAX_CHUNKS_WAITING = 16;
 
 class KeyThread {
   private readonly worker: Worker;
@@ -73,26 +80,22 @@ export async function* withKeys(
   let threads: KeyThread[] | undefined;
   let count = 0;
   const queue: { records: FileRecord[]; keys: Keys | Promise<Keys> }[] = [];
-  const next = async (): Promise<Keyed> => {
-    const { records, keys } = queue.shift() as (typeof queue)[number];
-    return { records, ...(await keys) };
-  };
   try {
     for await (const records of chunks) {
-      if ((count += records.length) > RECORDS_BEFORE_THREADS) {
+      count += records.length;
+      if (count > RECORDS_BEFORE_THREADS) {
         threads ??= Array.from(
           { length: Math.min(availableParallelism() - 1, MAX_THREADS) },
           () => new KeyThread(setup),
         );
       }
-      const payloads = records.map(({ payload, problem }) =>
-        problem === undefined && typeof payload === 'string' ? payload : undefined,
-      );
+      const payloads = records.map(payloadOf);
       const thread = threads?.find(({ hasRoom }) => hasRoom);
       queue.push({ records, keys: thread ? thread.keysOf(payloads) : keysOf(payloads, judge) });
-      if (queue.length > MAX_CHUNKS_WAITING) yield await next();
+      const oldest = queue.length > MAX_CHUNKS_WAITING ? queue.shift() : undefined;
+      if (oldest) yield { records: oldest.records, ...(await oldest.keys) };
     }
-    while (queue.length > 0) yield await next();
+    for (const { records, keys } of queue) yield { records, ...(await keys) };
   } finally {
     await Promise.all(threads?.map((thread) => thread.stop()) ?? []);
   }

@@ -1,17 +1,24 @@
-import { closeSync, mkdtempSync, openSync, readSync, rmSync, writeSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { closeSync, openSync, readSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
-import { messageOf, UsageError } from '../../shared/errors.js';
-import type { FileRecord, Source } from '../input/record.js';
+import { deserialize, serialize } from 'node:v8';
+import type { Attributes } from '../../shared/records/arrival.js';
+import type { FileRecord, MessageFacts, Source } from '../input/record.js';
 import { PagedNumbers } from '../key-index.js';
+import { remove, temporaryFolder, temporaryProblem } from '../temporary.js';
 
 const BLOCK_BYTES = 4 * 2 ** 20;
 const CHUNK_BYTES = 2 ** 18;
 const LOOK_BACK_BYTES = 2 ** 19;
 
-/** Six 32-bit words: source, line, whether the payload is text, and the lengths of payload, written and problem. */
-const HEADER_BYTES = 24;
-const ABSENT = -1;
+/** Three 32-bit words: the source, the line, and which parts follow. Each part is its length and its bytes. */
+const HEADER_BYTES = 12;
+const LENGTH_BYTES = 4;
+const PARTS = { binaryPayload: 1, written: 2, converted: 4, problem: 8, attributes: 16, message: 32 };
+
+/** A UTF-16 unit takes at most three bytes in UTF-8. */
+function roomFor(part: string | Uint8Array | undefined): number {
+  return part === undefined ? 0 : LENGTH_BYTES + 3 * part.length;
+}
 
 /**
  * Records put aside in a temporary file, by position. A winner is known only once all input is read, and the input
@@ -19,7 +26,7 @@ const ABSENT = -1;
  */
 export class Spool {
   size = 0;
-  private readonly dir = mkdtempSync(join(tmpdir(), 'firstseen-'));
+  private readonly dir = temporaryFolder();
   private readonly file = openSync(join(this.dir, 'spool'), 'w+');
   private readonly sources: Source[] = [];
   /** Where each record starts, and so where the one before it ends. */
@@ -29,27 +36,33 @@ export class Spool {
   private flushed = 0;
   /** The part of the file that `block` holds in the second pass. */
   private window = { start: 0, end: 0 };
+  /** Where `decode` has got to. */
+  private cursor = 0;
   private scratch = Buffer.allocUnsafe(CHUNK_BYTES);
 
   constructor() {
     // Nameless from here on, so that a kill leaves nothing behind.
-    if (process.platform !== 'win32') rmSync(this.dir, { recursive: true });
+    if (process.platform !== 'win32') remove(this.dir);
   }
 
-  add({ source, line, payload, written, problem }: FileRecord): void {
-    const most = HEADER_BYTES + 3 * (payload.length + (written?.length ?? 0) + (problem?.length ?? 0));
-    if (this.used + most > this.block.length) this.flush();
-    if (most > this.block.length) this.block = Buffer.allocUnsafe(most);
+  add({ source, line, payload, written, converted, problem, attributes, message }: FileRecord): void {
+    const attributesText = attributes && JSON.stringify(attributes);
+    const messageBytes = message && serialize(message);
+    const most = HEADER_BYTES + roomFor(payload) + roomFor(written) + roomFor(converted) + roomFor(problem);
+    this.makeRoom(most + roomFor(attributesText) + roomFor(messageBytes));
     if (this.sources.at(-1) !== source) this.sources.push(source);
 
-    const [block, header] = [this.block, this.used];
+    const header = this.used;
     this.used += HEADER_BYTES;
-    block.writeInt32LE(this.sources.length - 1, header);
-    block.writeUInt32LE(line, header + 4);
-    block.writeInt32LE(typeof payload === 'string' ? 1 : 0, header + 8);
-    block.writeInt32LE(this.put(payload), header + 12);
-    block.writeInt32LE(this.put(written), header + 16);
-    block.writeInt32LE(this.put(problem), header + 20);
+    let parts = this.put(payload, typeof payload === 'string' ? 0 : PARTS.binaryPayload);
+    parts |= this.put(written, PARTS.written);
+    parts |= this.put(converted, PARTS.converted);
+    parts |= this.put(problem, PARTS.problem);
+    parts |= this.put(attributesText, PARTS.attributes);
+    parts |= this.put(messageBytes, PARTS.message);
+    this.block.writeInt32LE(this.sources.length - 1, header);
+    this.block.writeUInt32LE(line, header + 4);
+    this.block.writeInt32LE(parts, header + 8);
     this.offsets.set(++this.size, this.flushed + this.used);
   }
 
@@ -77,33 +90,53 @@ export class Spool {
 
   close(): void {
     closeSync(this.file);
-    rmSync(this.dir, { recursive: true, force: true });
+    remove(this.dir);
   }
 
-  private put(part: string | Uint8Array | undefined): number {
-    if (part === undefined) return ABSENT;
+  private makeRoom(bytes: number): void {
+    if (this.used + bytes > this.block.length) this.flush();
+    if (bytes > this.block.length) this.block = Buffer.allocUnsafe(bytes);
+  }
+
+  /** Returns `flag` if there is a part to put, and otherwise 0. */
+  private put(part: string | Uint8Array | undefined, flag: number): number {
+    if (part === undefined) return 0;
+    const start = this.used + LENGTH_BYTES;
     let length = part.length;
-    if (typeof part === 'string') length = this.block.write(part, this.used);
-    else this.block.set(part, this.used);
-    this.used += length;
-    return length;
+    if (typeof part === 'string') length = this.block.write(part, start);
+    else this.block.set(part, start);
+    this.block.writeInt32LE(length, this.used);
+    this.used = start + length;
+    return flag;
   }
 
   private decode(bytes: Buffer, header: number): FileRecord {
-    const start = header + HEADER_BYTES;
-    const end = start + bytes.readInt32LE(header + 12);
+    const parts = bytes.readInt32LE(header + 8);
+    this.cursor = header + HEADER_BYTES;
     const record: FileRecord = {
       source: this.sources[bytes.readInt32LE(header)] as Source,
       line: bytes.readUInt32LE(header + 4),
-      payload: bytes.readInt32LE(header + 8)
-        ? bytes.toString('utf8', start, end)
-        : Buffer.from(bytes.subarray(start, end)),
+      payload: parts & PARTS.binaryPayload ? this.takeBytes(bytes) : this.takeText(bytes),
     };
-    const [writtenLength, problemLength] = [bytes.readInt32LE(header + 16), bytes.readInt32LE(header + 20)];
-    const writtenEnd = end + Math.max(writtenLength, 0);
-    if (writtenLength !== ABSENT) record.written = bytes.toString('utf8', end, writtenEnd);
-    if (problemLength !== ABSENT) record.problem = bytes.toString('utf8', writtenEnd, writtenEnd + problemLength);
+    if (parts & PARTS.written) record.written = this.takeText(bytes);
+    if (parts & PARTS.converted) record.converted = this.takeText(bytes);
+    if (parts & PARTS.problem) record.problem = this.takeText(bytes);
+    if (parts & PARTS.attributes) record.attributes = JSON.parse(this.takeText(bytes)) as Attributes;
+    if (parts & PARTS.message) record.message = deserialize(this.takeBytes(bytes)) as MessageFacts;
     return record;
+  }
+
+  private takeText(bytes: Buffer): string {
+    const start = this.cursor + LENGTH_BYTES;
+    this.cursor = start + bytes.readInt32LE(this.cursor);
+    return bytes.toString('utf8', start, this.cursor);
+  }
+
+  /** A copy, since the block is used again. */
+  private takeBytes(bytes: Buffer): Buffer {
+    const start = this.cursor + LENGTH_BYTES;
+    this.cursor = start + bytes.readInt32LE(this.cursor);
+    return Buffer.from(bytes.subarray(start, this.cursor));
   }
 
   /** It reaches back a little, since a copy's winner is often just before it. */
@@ -132,10 +165,7 @@ export class Spool {
       for (let done = 0; done < this.used;)
         done += writeSync(this.file, this.block, done, this.used - done, this.flushed + done);
     } catch (cause) {
-      throw new UsageError(
-        `cannot put records aside in ${tmpdir()} (set TMPDIR to use another folder): ${messageOf(cause)}`,
-        { cause },
-      );
+      throw temporaryProblem(cause);
     }
     this.flushed += this.used;
     this.used = 0;

@@ -1,65 +1,68 @@
 import type { Stream } from '../../shared/config/rules.js';
 import { writeLedger } from '../../shared/dedupe/ledger.js';
-import { guardRules, rememberedStreams } from '../../shared/dedupe/remembered-rules.js';
-import type { StreamStores } from '../../shared/dedupe/stores.js';
+import { adoptStream, rememberedStreams } from '../../shared/dedupe/remembered-rules.js';
 import { realRuntime } from '../../shared/dedupe/runtime.js';
+import type { StreamStores } from '../../shared/dedupe/stores.js';
 import { EmbeddedBackend } from '../../shared/embedded/backend.js';
-import { lookUpAll } from '../../shared/embedded/bulk-lookup.js';
-import { Raises } from '../../shared/embedded/raises.js';
+import { ledgeredVersions, lookUpAll, type KeyedRow } from '../../shared/embedded/bulk-lookup.js';
+import { Reranks } from '../../shared/embedded/reranks.js';
 import type { Event } from '../../shared/records/event.js';
 import { forwarded } from '../../shared/records/message.js';
 import { microsOf } from '../../shared/records/time.js';
 import { tableRow, type Drop, type Row } from '../../shared/tables/rows.js';
-import type { ChosenRules, RuleFlags } from '../rule-flags.js';
+import { rulesFrom, type ChosenRules, type RuleFlags } from '../rule-flags.js';
+import { note } from '../terminal/progress.js';
 import { isDrop, type Judge } from './judge.js';
+import type { Tally } from './tally.js';
 import type { Verdict, Winners } from './winners.js';
 
+/** Ends a transaction without committing it. */
+class NothingToRemember extends Error {
+  constructor(readonly result: { chosen: ChosenRules; tally: Tally }) {
+    super('nothing to remember');
+  }
+}
+
 /** Runs `work` in one transaction, which commits only once `work` has made its output durable. */
-export async function withState<T>(
+export async function withState(
   dir: string,
-  chosen: ChosenRules,
   flags: RuleFlags,
-  work: (state: RunState) => Promise<T>,
-): Promise<T> {
+  work: (state: RunState) => Promise<Tally>,
+): Promise<{ chosen: ChosenRules; tally: Tally }> {
   const backend = await EmbeddedBackend.create(dir);
-  const open = async (stream: Stream) => {
-    await guardRules(stream, backend.rules, realRuntime.nowMs());
-    return backend.open(stream);
-  };
   try {
     return await backend.database.main.transaction(async () => {
-      const stream = chosen.file
-        ? chosen.stream
-        : inherit(chosen.stream, await rememberedStreams(backend.rules), flags);
-      const stores = await open(stream);
-      const joins = chosen.file?.rules.joins.filter(({ from, to }) => [from.name, to.name].includes(stream.name)) ?? [];
-      for (const other of new Set(joins.flatMap(({ from, to }) => [from, to]))) {
-        if (other.name !== stream.name) await open(other);
-      }
-      await backend.createJoins(joins);
-      return work(new RunState(stream, stores, backend));
+      const remembered = await rememberedStreams(backend.rules);
+      const chosen = rulesFrom(flags, remembered);
+      const state = await openStream(backend, chosen.stream);
+      await createJoins(backend, chosen);
+      const result = { chosen, tally: await work(state) };
+      // Otherwise the state would hold the user to a misspelt key that has made no row.
+      const isNew = !remembered.some(({ name }) => name === chosen.stream.name);
+      if (isNew && result.tally.isMisspelt) throw new NothingToRemember(result);
+      return result;
     });
+  } catch (error) {
+    if (!(error instanceof NothingToRemember)) throw error;
+    note(`nothing was kept, so ${dir} remembers nothing of this run`);
+    return error.result;
   } finally {
     await backend.close();
   }
 }
 
-/** What flags cannot say, or do not, stays as the state remembers it; or a run would leave declared columns empty. */
-function inherit(stream: Stream, remembered: Stream[], flags: RuleFlags): Stream {
-  const old = remembered.find(({ name }) => name === stream.name);
-  if (!old) return stream;
-  const { columns, totals, thresholds, topic, forward } = old;
-  const windowMs = flags.window === undefined ? old.windowMs : stream.windowMs;
-  return {
-    ...stream,
-    columns,
-    totals,
-    thresholds,
-    topic,
-    forward,
-    windowMs,
-    late: flags.late === undefined ? old.late : stream.late,
-  };
+export async function openStream(backend: EmbeddedBackend, given: Stream): Promise<RunState> {
+  const { stream, warnings } = await adoptStream(given, backend.rules, realRuntime.nowMs());
+  for (const warning of warnings) note(`warning: ${warning}`);
+  return new RunState(stream, await backend.open(stream), backend);
+}
+
+async function createJoins(backend: EmbeddedBackend, { stream, file }: ChosenRules): Promise<void> {
+  const joins = file?.rules.joins.filter(({ from, to }) => [from.name, to.name].includes(stream.name)) ?? [];
+  for (const other of new Set(joins.flatMap(({ from, to }) => [from, to]))) {
+    if (other.name !== stream.name) await openStream(backend, other);
+  }
+  await backend.createJoins(joins);
 }
 
 export class RunState {
@@ -74,27 +77,42 @@ export class RunState {
   /** Lets the rows of earlier runs compete with the input's winners. */
   async challenge(winners: Winners): Promise<void> {
     const { database } = this.backend;
-    const raises = new Raises(database.main, this.stream);
-    await lookUpAll(database, this.stream, winners.keys, (rows) =>
-      raises.stage(
-        rows.flatMap(([key, row]) => {
-          const raised = winners.meet(key, row);
-          return raised ? [[key, raised] as const] : [];
-        }),
-      ),
-    );
-    await raises.apply();
+    const reranks = new Reranks(database.main, this.stream);
+    await lookUpAll(database, this.stream, winners.keys, async (rows) => {
+      const reranked: KeyedRow[] = [];
+      for (const { key, row } of rows) {
+        const standing = winners.meet(key, row);
+        if (standing) reranked.push({ key, row: standing });
+      }
+      await reranks.stage(reranked);
+      if (this.stream.format1) await this.upholdVerdicts(winners, rows);
+    });
+    await reranks.apply();
+  }
+
+  /** A version that format 1 ledgered stays there, so that loading an old file again adds no row. */
+  private async upholdVerdicts(winners: Winners, rows: KeyedRow[]): Promise<void> {
+    const corrected = rows.flatMap(({ key, row }) => {
+      const copy = winners.correctedWinner(key);
+      return copy ? [{ key, row, copy }] : [];
+    });
+    if (corrected.length === 0) return;
+    const keys = corrected.map(({ key }) => key);
+    const isLedgered = await ledgeredVersions(this.backend.database.main, this.stream, keys);
+    for (const { key, row, copy } of corrected) if (isLedgered(copy)) winners.loseTo(key, row);
   }
 
   async store(verdicts: Verdict[], winners: Winners, judge: Judge): Promise<void> {
-    const [kept, rows, drops]: [Event[], Row[], Drop[]] = [[], [], []];
+    const kept: Event[] = [];
+    const rows: Row[] = [];
+    const drops: Drop[] = [];
     for (const { record, position, reason } of verdicts) {
       const judged = judge(record, position);
       if (isDrop(judged)) drops.push(judged);
       else if (reason) drops.push({ record: judged, reason });
       else {
         const row = tableRow(this.stream, judged, this.now, realRuntime.randomId());
-        row._rank = winners.raisedRankAt(position) ?? row._rank;
+        row._rank = winners.rowRankAt(position) ?? row._rank;
         kept.push(judged);
         rows.push(row);
       }

@@ -1,10 +1,9 @@
 import type { Stream } from '../../shared/config/rules.js';
 import type { Event, Reason, Standing } from '../../shared/records/event.js';
-import { isSameVersion, outranks, reasonFor } from '../../shared/records/rank.js';
-import type { Drop } from '../../shared/tables/rows.js';
+import { challenge, pickWinner, reasonFor } from '../../shared/records/winner.js';
 import type { FileRecord } from '../input/record.js';
 import { KeyIndex, PagedHashes, PagedNumbers } from '../key-index.js';
-import type { Judge } from './judge.js';
+import { isDrop, type Judge } from './judge.js';
 import type { Keyed } from './keying.js';
 import type { Spool } from './spool.js';
 
@@ -14,6 +13,8 @@ export interface Verdict {
   /** Unset for a record that is kept. */
   reason?: Reason;
   detail?: string;
+  /** Set on a kept record that matches `deleteWhen`. */
+  isDelete?: boolean;
 }
 
 /** In place of a position: the key's winner is a row of the state. */
@@ -29,8 +30,10 @@ export class Winners {
   private readonly keyNumbers = new PagedNumbers();
   /** By key: the position of the record to keep. */
   private readonly kept = new PagedNumbers();
-  /** By key: the position of the best-ranked copy plus one, where that is a later delivery of the kept version. */
-  private readonly raisedBy = new PagedNumbers();
+  /** By key: the position, plus one, of a better delivery of the kept version. */
+  private readonly rerankedBy = new PagedNumbers();
+  /** By key: the rank for a kept record's row, where it takes another than its own to beat the stored row. */
+  private readonly correctedRanks = new Map<number, string>();
   /** By key, where the winner is in the state. */
   private readonly stateFingerprints = new PagedHashes();
 
@@ -43,33 +46,48 @@ export class Winners {
   add({ records, keys, competes }: Keyed): void {
     let nextKey = 0;
     records.forEach((record, index) => {
-      const [position, known] = [this.spool.size, this.keys.size];
+      const position = this.spool.size;
       this.spool.add(record);
       if (!competes[index]) return;
+      const newKey = this.keys.size;
       const key = this.keys.addFrom(keys, nextKey++);
       this.keyNumbers.set(position, key + 1);
-      if (key === known) this.kept.set(key, position);
-      else if (this.stream.keep !== 'first') this.compete(key, position, this.eventAt(position, record));
+      if (key === newKey) this.kept.set(key, position);
+      else if (this.stream.keep !== 'first') this.compete(key, position, record);
     });
   }
 
-  private compete(key: number, position: number, event: Event): void {
-    const best = this.bestOf(key);
-    if (!outranks(this.stream.keep, event, best)) return;
-    const isRaise = this.isRepeat(event, best);
-    this.raisedBy.set(key, isRaise ? position + 1 : 0);
-    if (!isRaise) this.kept.set(key, position);
+  private compete(key: number, position: number, record: FileRecord): void {
+    const result = challenge(this.stream, this.eventAt(position, record), this.bestOf(key));
+    if (result === 'loses') return;
+    this.rerankedBy.set(key, result === 'reranks' ? position + 1 : 0);
+    if (result === 'replaces') this.kept.set(key, position);
   }
 
-  /** Lets a row of the state compete. Returns its standing if the input raises its rank. */
+  /** Lets a row of the state compete. Returns its standing if it stays the winner under a better rank. */
   meet(keyHash: string, row: Standing): Standing | undefined {
-    const key = this.keys.numberOf(keyHash) as number;
-    const best = this.stream.keep === 'first' ? undefined : this.bestOf(key);
-    const isBetter = best !== undefined && outranks(this.stream.keep, best, row);
-    if (isBetter && !this.isRepeat(best, row)) return undefined;
+    const key = this.numberOf(keyHash);
+    // Under `first` no copy can win, so none is read again.
+    const winner = pickWinner(this.stream, this.stream.keep === 'first' ? [] : [this.bestOf(key)], row);
+    if (winner?.append) {
+      if (winner.standing.rank !== winner.append.rank) this.correctedRanks.set(key, winner.standing.rank);
+      return undefined;
+    }
+    this.loseTo(keyHash, row);
+    return winner?.standing.rank === row.rank ? undefined : winner?.standing;
+  }
+
+  /** Makes a row of the state its key's winner. */
+  loseTo(keyHash: string, row: Standing): void {
+    const key = this.numberOf(keyHash);
     this.kept.set(key, IN_STATE);
     this.stateFingerprints.set(key, row.fingerprint);
-    return isBetter ? { ...row, rank: best.rank } : undefined;
+  }
+
+  /** The input's best copy of a key, if it beats the stored row only by a corrected rank. */
+  correctedWinner(keyHash: string): Event | undefined {
+    const key = this.numberOf(keyHash);
+    return this.correctedRanks.has(key) ? this.bestOf(key) : undefined;
   }
 
   /** In input order. */
@@ -78,49 +96,53 @@ export class Winners {
     for (const records of this.spool.chunks()) yield records.map((record) => this.verdictOn(record, position++));
   }
 
-  /** For a kept record, the rank that another delivery of it has raised it to. */
-  raisedRankAt(position: number): string | undefined {
+  /** The rank for a kept record's row, where that is not the record's own. */
+  rowRankAt(position: number): string | undefined {
     const key = this.keyNumbers.get(position) - 1;
-    return this.raisedBy.get(key) > 0 ? this.bestOf(key).rank : undefined;
+    return this.correctedRanks.get(key) ?? (this.rerankedBy.get(key) > 0 ? this.bestOf(key).rank : undefined);
   }
 
   private verdictOn(record: FileRecord, position: number): Verdict {
     const key = this.keyNumbers.get(position) - 1;
     if (key < 0) {
-      const { reason, detail } = this.judge(record, position) as Drop;
-      return { record, position, reason, detail };
+      const drop = this.judge(record, position);
+      if (!isDrop(drop)) throw new Error(`record ${position} was dropped when it was first read`);
+      return { record, position, reason: drop.reason, detail: drop.detail };
     }
     const kept = this.kept.get(key);
-    if (kept === position) return { record, position };
+    if (kept === position) {
+      const isDelete = this.stream.deleteWhen !== undefined && this.eventAt(position, record).isDelete;
+      return { record, position, isDelete };
+    }
     if (kept === IN_STATE) {
-      const winner = { fingerprint: this.stateFingerprints.get(key) };
-      return {
-        record,
-        position,
-        reason: reasonFor(this.stream.keep, this.eventAt(position, record), winner),
-        detail: 'the winner is in the state',
-      };
+      const row = { fingerprint: this.stateFingerprints.get(key) };
+      const reason = reasonFor(this.stream, this.eventAt(position, record), row);
+      return { record, position, reason, detail: 'the winner is in the state' };
     }
     const winner = this.spool.get(kept);
-    const reason =
-      winner.payload === record.payload
-        ? 'duplicate'
-        : reasonFor(this.stream.keep, this.eventAt(position, record), this.eventAt(kept, winner));
+    // Equal text spares making two fingerprints. A message's attributes may still mark one of them as a delete.
+    const isExactCopy = winner.payload === record.payload && record.message === undefined;
+    const reason = isExactCopy
+      ? 'duplicate'
+      : reasonFor(this.stream, this.eventAt(position, record), this.eventAt(kept, winner));
     const file = winner.source === record.source ? '' : ` of ${winner.source.path}`;
     return { record, position, reason, detail: `the winner is on line ${winner.line}${file}` };
   }
 
-  /** Where only arrival orders the versions, loading a record again does not make a new one. */
-  private isRepeat(copy: Standing, other: Standing): boolean {
-    return this.stream.orderBy === undefined ? copy.fingerprint === other.fingerprint : isSameVersion(copy, other);
+  private numberOf(keyHash: string): number {
+    const key = this.keys.numberOf(keyHash);
+    if (key === undefined) throw new Error(`the input has no key ${keyHash}`);
+    return key;
   }
 
   private bestOf(key: number): Event {
-    const raisedBy = this.raisedBy.get(key);
-    return this.eventAt(raisedBy > 0 ? raisedBy - 1 : this.kept.get(key));
+    const rerankedBy = this.rerankedBy.get(key);
+    return this.eventAt(rerankedBy > 0 ? rerankedBy - 1 : this.kept.get(key));
   }
 
   private eventAt(position: number, record = this.spool.get(position)): Event {
-    return this.judge(record, position) as Event;
+    const judged = this.judge(record, position);
+    if (isDrop(judged)) throw new Error(`record ${position} competed when it was first read`);
+    return judged;
   }
 }

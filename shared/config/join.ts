@@ -15,7 +15,8 @@ export function resolveJoin(name: string, options: JoinOptions, streams: Stream[
     if (!found) throw refuse('match', `names ${quoted(field)}, which is not under the columns of ${stream.name}`);
     return found;
   };
-  const [from, to] = [side('from'), side('to')];
+  const from = side('from');
+  const to = side('to');
   const pairs = Object.entries(options.match).map(([left, right]) => [column(from, left), column(to, right)] as const);
 
   for (const [left, right] of pairs) {

@@ -41,8 +41,8 @@ export interface Stream {
   hasWindow: boolean;
   late: 'check' | 'drop';
   keep: Keep;
-  /** Unset under `first`, and where the publish time decides. */
-  orderBy?: string;
+  /** Unset under `first`, and where the publish time decides. In a list, a field may be missing. */
+  orderBy?: string | string[];
   perMs?: number;
   /** A record is a delete if each of these fields has one of its values. */
   deleteWhen?: Record<string, (string | number | boolean)[]>;

@@ -24,7 +24,13 @@ const deleteValues = z.pipe(
   z.transform((value): unknown => (Array.isArray(value) ? value : [value])),
   z.array(deleteValue).check(z.minLength(1, DELETE_WHEN)),
 );
-const deleteWhen = z.record(z.string(), deleteValues, DELETE_WHEN);
+const deleteWhen = z
+  .record(field, deleteValues, DELETE_WHEN)
+  // With no condition, every record would be a delete.
+  .check(z.refine((conditions) => Object.keys(conditions).length > 0, DELETE_WHEN));
+
+const ORDER_BY = { error: 'must be a field, or a list of fields such as [file, position]' };
+const orderBy = z.union([field, z.array(field).check(z.minLength(1, ORDER_BY))], ORDER_BY);
 
 const column = z.pipe(
   z.transform((value) => (typeof value === 'object' && value !== null ? value : { type: value })),
@@ -48,7 +54,7 @@ export const streamSchema = z.partial(
     window: durationOrForever,
     late: oneOf(['check', 'drop']),
     keep: oneOf(['first', 'earliest', 'latest']),
-    orderBy: field,
+    orderBy,
     per: duration,
     deleteWhen,
     maxFuture: duration,

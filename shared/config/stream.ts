@@ -1,8 +1,8 @@
-import { UsageError } from '../errors.js';
 import { quoted } from '../text.js';
-import { decodingOptions, resolveDecoding } from './decoding.js';
-import { defaultRememberMs, lifetimeOptions, resolveLifetimes } from './lifetimes.js';
+import { checkDecoding, decodingOptions, resolveDecoding } from './decoding.js';
 import { formatDuration, parseDuration } from './duration.js';
+import { alternativesOf, isMessageField } from './field-names.js';
+import { defaultRememberMs, lifetimeOptions, resolveLifetimes } from './lifetimes.js';
 import { ATTRIBUTE_PREFIX, isAttribute, type Column, type Refuse, type Stream } from './rules.js';
 import type { StreamOptions } from './schema.js';
 
@@ -49,7 +49,10 @@ export function resolveStream(name: string, options: StreamOptions, refuse: Refu
     throw refuse('orderBy', 'has no effect when the first copy is kept: set keep to earliest or latest');
   }
   checkFields(stream, refuse);
+  checkDeletes(stream, refuse);
+  checkTimes(stream, refuse);
   checkTotals(stream, refuse);
+  checkDecoding(stream, refuse);
   return stream;
 }
 
@@ -80,9 +83,10 @@ export function optionsOf(stream: Stream): StreamOptions {
   };
 }
 
-/** `order.id` makes the column `order_id`, and `@attributes.region` the column `region`. */
+/** `order.id` makes the column `order_id`, `@attributes.region` makes `region`, and `@messageId` makes `messageId`. */
 export function columnName(field: string): string {
-  return (isAttribute(field) ? field.slice(ATTRIBUTE_PREFIX.length) : field).replace(/[. -]/g, '_');
+  const prefix = isAttribute(field) ? ATTRIBUTE_PREFIX : isMessageField(field) ? '@' : '';
+  return field.slice(prefix.length).replace(/[. -]/g, '_');
 }
 
 function resolveColumns(options: NonNullable<StreamOptions['columns']>, refuse: Refuse): Column[] {
@@ -104,13 +108,29 @@ function resolveColumns(options: NonNullable<StreamOptions['columns']>, refuse: 
 }
 
 function checkFields({ key, ignore, normalize, topic, forward }: Stream, refuse: Refuse): void {
-  const misspelt = key.find((field) => /^@attr/i.test(field) && !/^@attributes\../.test(field));
+  const misspelt = key.flatMap(alternativesOf).find((field) => /^@attr/i.test(field) && !/^@attributes\../.test(field));
   if (misspelt) throw refuse('key', `has ${quoted(misspelt)}; an attribute is written "@attributes.NAME"`);
   const ignored = ignore.find((field) => key.includes(field));
   if (ignored) throw refuse('ignore', `has ${quoted(ignored)}, which is part of the key`);
   const stray = normalize !== true && key.length > 0 && normalize.find((field) => !key.includes(field));
   if (stray) throw refuse('normalize', `has ${quoted(stray)}, which is not part of the key (${key.join(', ')})`);
   if (forward !== undefined && forward === topic) throw refuse('forward', 'is the topic that the stream reads');
+}
+
+function checkDeletes({ deleteWhen, keep, key }: Stream, refuse: Refuse): void {
+  if (deleteWhen === undefined) return;
+  if (keep !== 'latest') throw refuse('deleteWhen', 'needs keep: latest, so that a delete can beat the row before it');
+  if (key.length === 0) throw refuse('deleteWhen', 'needs a key, by which a delete finds its row');
+}
+
+function checkTimes({ maxFutureMs, time, orderBy, columns }: Stream, refuse: Refuse): void {
+  if (maxFutureMs !== undefined && time === undefined && typeof orderBy !== 'string') {
+    throw refuse('maxFuture', 'has no effect without a time field: set time');
+  }
+  const stray = columns.find(
+    ({ type, timeFormat }) => timeFormat !== undefined && type !== 'timestamp' && type !== 'date',
+  );
+  if (stray) throw refuse(`columns.${stray.name}.timeFormat`, `has no effect on a ${stray.type} column`);
 }
 
 function checkTotals({ columns, totals }: Stream, refuse: Refuse): void {

@@ -1,7 +1,9 @@
+import { ledgerName } from '../config/names.js';
 import type { Stream } from '../config/rules.js';
-import type { Standing } from '../records/event.js';
+import type { Event, Standing } from '../records/event.js';
 import { STANDING_FIELDS, standingOfRow, type Row } from '../tables/rows.js';
 import type { TableSchema } from '../tables/schema.js';
+import type { Warehouse } from '../tables/sql.js';
 import { isBestRow } from '../tables/views.js';
 import type { Database } from './database.js';
 
@@ -12,12 +14,17 @@ const WANTED: TableSchema = {
 };
 const CHUNK_ROWS = 10_000;
 
+export interface KeyedRow {
+  key: string;
+  row: Standing;
+}
+
 /** `Table.lookUp` for millions of keys, in one pass over the committed rows and in bounded memory. */
 export async function lookUpAll(
   database: Database,
   stream: Stream,
   keys: { size: number; keyAt(index: number): string },
-  onFound: (rows: [key: string, best: Standing][]) => Promise<void>,
+  onFound: (rows: KeyedRow[]) => Promise<void>,
 ): Promise<void> {
   const table = database.main.dialect.table(stream.name);
   // A table that the open transaction has just made is empty, and hidden from any other session.
@@ -41,7 +48,23 @@ export async function lookUpAll(
       const rows = await session.query({
         sql: `FROM _found WHERE rowid >= ${first} AND rowid < ${first + CHUNK_ROWS}`,
       });
-      await onFound(rows.map((row) => [row._key as string, standingOfRow(row)]));
+      await onFound(rows.map((row) => ({ key: row._key as string, row: standingOfRow(row) })));
     }
   });
+}
+
+/** For copies of these keys: whether the ledger holds one with the same content as superseded. */
+export async function ledgeredVersions(
+  warehouse: Warehouse,
+  stream: Stream,
+  keys: string[],
+): Promise<(copy: Event) => boolean> {
+  const { dialect } = warehouse;
+  const entries = await warehouse.query({
+    sql: `SELECT DISTINCT _key || _fingerprint AS version FROM ${dialect.table(ledgerName(stream.name))}
+      WHERE _reason = 'superseded' AND ${dialect.among('_key', 'keys')}`,
+    parameters: { keys: { type: 'string', values: keys } },
+  });
+  const versions = new Set(entries.map(({ version }) => version));
+  return ({ key, fingerprint }) => versions.has(key + fingerprint);
 }

@@ -1,9 +1,9 @@
 import { Mutex } from 'async-mutex';
 import type { Stream } from '../config/rules.js';
 import type { ClaimStore, ClaimWrite, Receipt, StoredClaim, Table, Vouched } from '../dedupe/stores.js';
-import { isRaised } from '../records/rank.js';
+import { isReranked } from '../records/winner.js';
 import type { Database } from './database.js';
-import { Raises } from './raises.js';
+import { Reranks } from './reranks.js';
 
 /** The batch named by a claim that is read from a row. The row itself is the proof, so it vouches for any key. */
 const TABLE_BATCH = 'table';
@@ -51,19 +51,20 @@ export class TableClaims implements ClaimStore {
     return this.mutex.runExclusive(async () => {
       const own = keys.flatMap((key) => {
         const claim = this.pending.get(key);
-        return claim?.batch === batch ? [[key, claim] as const] : [];
+        return claim?.batch === batch ? [{ key, row: claim }] : [];
       });
-      const raised = own.filter(([, claim]) => isRaised(claim));
-      if (raised.length > 0) {
+      const reranked = own.filter(({ row }) => isReranked(row));
+      if (reranked.length > 0) {
         await this.database.withSession(async (session) => {
-          const raises = new Raises(session, this.stream);
-          await raises.stage(raised);
-          await raises.apply();
+          const reranks = new Reranks(session, this.stream);
+          await reranks.stage(reranked);
+          await reranks.apply();
         });
       }
-      for (const [key] of own) this.pending.delete(key);
+      for (const { key } of own) this.pending.delete(key);
       this.receipts.set(batch, new Set(keys));
-      if (this.receipts.size > RECENT_RECEIPTS) this.receipts.delete(this.receipts.keys().next().value as string);
+      const [oldest = batch] = this.receipts.keys();
+      if (this.receipts.size > RECENT_RECEIPTS) this.receipts.delete(oldest);
     });
   }
 

@@ -108,7 +108,8 @@ function bound({ parameters = {} }: Statement): [Record<string, DuckDBValue>?, R
 }
 
 async function rowsOf(result: DuckDBResult): Promise<Row[]> {
-  const [names, types] = [result.columnNames(), result.columnTypes()];
+  const names = result.columnNames();
+  const types = result.columnTypes();
   return (await result.getRows()).map((values) => {
     const row: Row = {};
     values.forEach((value, column) => (row[names[column] as string] = cellOf(value, types[column] as DuckDBType)));

@@ -10,9 +10,11 @@ import type { Row } from '../tables/rows.js';
 import type { Session } from './session.js';
 
 /** 36 MB. A filter that is too full makes lookups slower, never wrong. */
-const [MIN_CAPACITY, ERROR_RATE] = [20_000_000, 0.001];
+const MIN_CAPACITY = 20_000_000;
+const ERROR_RATE = 0.001;
 const RECENT_ROWS = 20_000;
-const [PAGE_ROWS, KEY_LENGTH] = [500_000, 32];
+const PAGE_ROWS = 500_000;
+const KEY_LENGTH = 32;
 
 /**
  * A stream's table. DuckDB would read all of it for each lookup, and its indexes never leave memory. So a Bloom filter
@@ -30,6 +32,8 @@ export class EmbeddedTable implements Table {
   constructor(
     private readonly session: Session,
     private readonly stream: Stream,
+    /** How many keys are loaded into the filter at a time. */
+    private readonly pageRows = PAGE_ROWS,
   ) {}
 
   refuses(): undefined {
@@ -79,9 +83,9 @@ export class EmbeddedTable implements Table {
     await this.session.execute({ sql: `CREATE OR REPLACE TEMP TABLE ${copy} AS SELECT _key FROM ${table}` });
     const [{ rows } = {}] = await this.session.query({ sql: `SELECT COUNT(*) AS rows FROM ${copy}` });
     const filter = new BloomFilter(Math.max(MIN_CAPACITY, 4 * Number(rows)), ERROR_RATE);
-    for (let first = 0; first < Number(rows); first += PAGE_ROWS) {
+    for (let first = 0; first < Number(rows); first += this.pageRows) {
       const [page] = await this.session.query({
-        sql: `SELECT string_agg(_key, '') AS joined FROM ${copy} WHERE rowid >= ${first} AND rowid < ${first + PAGE_ROWS}`,
+        sql: `SELECT string_agg(_key, '') AS joined FROM ${copy} WHERE rowid >= ${first} AND rowid < ${first + this.pageRows}`,
       });
       const joined = page?.joined as string;
       for (let at = 0; at < joined.length; at += KEY_LENGTH) filter.add(joined.slice(at, at + KEY_LENGTH));

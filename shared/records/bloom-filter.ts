@@ -44,18 +44,22 @@ export class BloomFilter {
     const { bytes, setBits: before } = this;
     const bits = bytes.length * 8;
     // Triple hashing. Positions pass 2^32, so they are not shifted or masked.
-    let [bit, step] = [partOf(key, 0) % bits, partOf(key, 1) % bits];
+    let bit = partOf(key, 0) % bits;
+    let step = partOf(key, 1) % bits;
     const bend = partOf(key, 2) % bits;
     for (let probe = 0; probe < this.probes; probe++) {
       const byte = Math.floor(bit / 8);
-      const [found, mask] = [bytes[byte] as number, 1 << (bit - byte * 8)];
+      const found = bytes[byte] ?? 0;
+      const mask = 1 << (bit - byte * 8);
       if ((found & mask) === 0) {
         if (!set) return true;
         bytes[byte] = found | mask;
         this.setBits++;
       }
-      if ((bit += step) >= bits) bit -= bits;
-      if ((step += bend) >= bits) step -= bits;
+      bit += step;
+      if (bit >= bits) bit -= bits;
+      step += bend;
+      if (step >= bits) step -= bits;
     }
     return this.setBits > before;
   }

@@ -1,60 +1,57 @@
 // The encodings here are a stored format: changing one would make every remembered key look new.
 import { hash } from 'node:crypto';
-import { isAttribute, type Stream } from '../config/rules.js';
+import { alternativesOf } from '../config/field-names.js';
+import type { Stream } from '../config/rules.js';
 import { quoted } from '../text.js';
 import type { Origin } from './arrival.js';
 import { fieldReader } from './fields.js';
+import { hashingOf, type Hashing } from './format-1.js';
 import { isScalar, textOf, Unreadable, type Json, type JsonObject } from './json.js';
-import { floorDivide, microsOf, type Micros } from './time.js';
-
-type Treatment = 'omit' | 'normalize' | 'instant';
-type Treatments = Map<string, Treatment | Treatments>;
+import { looseName } from './loose-names.js';
+import { finerDigits, floorDivide, microsOf, type Micros, type TimeRules } from './time.js';
+import { planOf, type Plan, type Treated } from './treatments.js';
 
 export function normalizeText(text: string): string {
   return text.normalize('NFKC').trim().replace(/\s+/g, ' ').toLowerCase();
 }
 
-/** Unambiguous: text carries its length, and nothing else starts with a digit. */
-function encode(value: Json | undefined, eventTime: Micros, how?: Treatment | Treatments): string {
-  if (how === 'instant') return `@${eventTime};`;
-  if (value === undefined || value === null) return '~';
-  if (isScalar(value)) {
-    const text = how === 'normalize' ? normalizeText(textOf(value)) : textOf(value);
-    return `${text.length}:${text}`;
-  }
-  const isList = Array.isArray(value);
-  let encoded = isList ? '[' : '{';
-  for (const name of isList ? Object.keys(value) : Object.keys(value).sort()) {
-    const childHow = typeof how === 'object' ? (how.get(name) ?? how.get(OTHER_FIELDS)) : how;
-    if (childHow === 'omit') continue;
-    if (!isList) encoded += `${name.length}:${name}`;
-    encoded += encode((value as JsonObject)[name], eventTime, childHow);
-  }
-  return encoded + (isList ? ']' : '}');
-}
+const sized = (text: string) => `${text.length}:${text}`;
 
-/** Stands for every field with no treatment of its own. No rule can name it, as it is not valid Unicode. */
-const OTHER_FIELDS = '\ud800';
+/** Spells values so that no two run together: text carries its length, and nothing else starts with a digit. */
+class Encoder {
+  private readonly hashing: Hashing;
+  private readonly timeRules: TimeRules;
 
-/** A later treatment of a field overrides an earlier one. */
-function treatments(fields: [string | undefined, Treatment][], others?: Treatment): Treatments {
-  const level = (rest?: Treatment): Treatments => new Map(rest ? [[OTHER_FIELDS, rest]] : []);
-  const root = level(others);
-  for (const [field, treatment] of fields) {
-    if (field === undefined || isAttribute(field)) continue;
-    root.set(field, treatment);
-    const steps = field.split('.');
-    let parent = root;
-    for (const step of steps.slice(0, -1)) {
-      const known = parent.get(step) ?? parent.get(OTHER_FIELDS);
-      // Inside an omitted field there is nothing left to treat.
-      const child: Treatments = typeof known === 'object' ? known : level(known);
-      if (known !== 'omit') parent.set(step, child);
-      parent = child;
+  constructor(stream: Stream) {
+    this.hashing = hashingOf(stream);
+    this.timeRules = stream;
+  }
+
+  encode(given: Json | undefined, plan: Plan, eventTime: Micros): string {
+    if (plan === 'instant') return this.instant(given, eventTime);
+    const { paths } = this.hashing;
+    const value = typeof given === 'string' ? paths.opened(given, plan) : given;
+    if (value === undefined || value === null) return '~';
+    if (isScalar(value)) return sized(plan === 'normalize' ? normalizeText(textOf(value)) : textOf(value));
+    let encoded = '';
+    if (Array.isArray(value)) {
+      for (const [index, element] of value.entries()) {
+        const inner = paths.planInside(plan, String(index));
+        if (inner !== 'omit') encoded += this.encode(element, inner, eventTime);
+      }
+      return `[${encoded}]`;
     }
-    parent.set(steps.at(-1) as string, treatment);
+    for (const name of Object.keys(value).sort()) {
+      const inner = paths.planInside(plan, name);
+      if (inner !== 'omit') encoded += sized(name) + this.encode(value[name], inner, eventTime);
+    }
+    return `{${encoded}}`;
   }
-  return root;
+
+  private instant(value: Json | undefined, eventTime: Micros): string {
+    const finer = this.hashing.keepsFinerDigits ? finerDigits(value, this.timeRules) : '';
+    return finer === '' ? `@${eventTime};` : `@${eventTime}.${finer};`;
+  }
 }
 
 function digest(encoded: string): string {
@@ -62,7 +59,32 @@ function digest(encoded: string): string {
   return hash('sha256', encoded.isWellFormed() ? encoded : JSON.stringify(encoded), 'hex').slice(0, 32);
 }
 
-const all = (fields: string[], treatment: Treatment) => fields.map((field): [string, Treatment] => [field, treatment]);
+/** Of the paths in `a ?? b`, the one that a record's value comes from. */
+function sourceFinder(field: string): (record: JsonObject, origin: Origin) => string {
+  const paths = alternativesOf(field).map((path) => ({ path, read: fieldReader(path) }));
+  if (paths.length === 1) return () => field;
+  return (record, origin) => {
+    if (Object.hasOwn(record, field)) return field;
+    return paths.find(({ read }) => (read(record, origin) ?? null) !== null)?.path ?? field;
+  };
+}
+
+/** The plan for a whole record. Under `time: a ?? b`, the field that is not used is content like any other. */
+function recordPlanner(stream: Stream, ofTime: 'instant' | 'omit', normalize: Stream['normalize']) {
+  const planFor = (time: string[]) => {
+    const normalized: Treated = [normalize === true ? [] : normalize, 'normalize'];
+    const others = normalize === true ? 'normalize' : undefined;
+    return planOf([normalized, [time, ofTime], [stream.ignore, 'omit']], others);
+  };
+  const { time } = stream;
+  if (time === undefined) {
+    const plan = planFor([]);
+    return () => plan;
+  }
+  const sourceOf = sourceFinder(time);
+  const plans = new Map([time, ...alternativesOf(time)].map((path) => [path, planFor([path])]));
+  return (record: JsonObject, origin: Origin): Plan => plans.get(sourceOf(record, origin));
+}
 
 export type KeyMaker = (record: JsonObject, origin: Origin, eventTime: Micros) => string | Unreadable;
 
@@ -76,27 +98,28 @@ export function keyMaker(stream: Stream): KeyMaker {
   };
 }
 
-function recordEncoder({ normalize, time, ignore }: Stream): KeyMaker {
-  const how = treatments(
-    [...all(normalize === true ? [] : normalize, 'normalize'), [time, 'instant'], ...all(ignore, 'omit')],
-    normalize === true ? 'normalize' : undefined,
-  );
-  return (record, _, eventTime) => encode(record, eventTime, how);
+function recordEncoder(stream: Stream): KeyMaker {
+  const encoder = new Encoder(stream);
+  const planOfRecord = recordPlanner(stream, 'instant', stream.normalize);
+  return (record, origin, eventTime) => encoder.encode(record, planOfRecord(record, origin), eventTime);
 }
 
-function fieldsEncoder({ key, normalize, time, nullKeys }: Stream): KeyMaker {
+function fieldsEncoder(stream: Stream): KeyMaker {
+  const { key, normalize, time, nullKeys } = stream;
+  const encoder = new Encoder(stream);
+  const { keyReader } = hashingOf(stream);
   const parts = key.map((field) => {
-    const normalized = normalize === true || normalize.includes(field);
-    const how: Treatment | undefined = field === time ? 'instant' : normalized ? 'normalize' : undefined;
-    return { field, read: fieldReader(field), how };
+    const isNormalized = normalize === true || normalize.includes(field);
+    const plan: Plan = field === time ? 'instant' : isNormalized ? 'normalize' : undefined;
+    return { field, read: keyReader(field), plan };
   });
   return (record, origin, eventTime) => {
     let encoded = '';
-    for (const { field, read, how } of parts) {
+    for (const { field, read, plan } of parts) {
       const value = read(record, origin);
       const lack = nullKeys === 'reject' && lackOf(value);
       if (lack) return new Unreadable(`the key field ${quoted(field)} is ${lack}`);
-      encoded += encode(value, eventTime, how);
+      encoded += encoder.encode(value, plan, eventTime);
     }
     return encoded;
   };
@@ -104,12 +127,54 @@ function fieldsEncoder({ key, normalize, time, nullKeys }: Stream): KeyMaker {
 
 export function lackOf(value: Json | undefined): 'missing' | 'null' | 'blank' | undefined {
   if (value === undefined) return 'missing';
-  if (value === null) return 'null';
+  // Python writes NaN where a number is missing.
+  if (value === null || Number.isNaN(value)) return 'null';
   return typeof value === 'string' && value.trim() === '' ? 'blank' : undefined;
 }
 
-/** Leaves out the time field, so that a retry with a fresh timestamp is a plain duplicate. */
-export function fingerprintMaker({ time, ignore }: Stream): (record: JsonObject) => string {
-  const how = treatments([[time, 'omit'], ...all(ignore, 'omit')]);
-  return (record) => digest(encode(record, 0n, how));
+export type FingerprintMaker = (record: JsonObject, origin: Origin, isDelete: boolean) => string;
+
+/** The plan by which copies are compared. It leaves out the time, so a retry with a fresh timestamp is a duplicate. */
+export function contentPlanner(stream: Stream) {
+  return recordPlanner(stream, 'omit', hashingOf(stream).comparesLoosely ? stream.normalize : []);
+}
+
+export function fingerprintMaker(stream: Stream): FingerprintMaker {
+  const { paths, comparesLoosely } = hashingOf(stream);
+  const encoder = new Encoder(stream);
+  const planOfRecord = contentPlanner(stream);
+  const membersOf = memberLister(comparesLoosely ? looseName : (name) => name, paths.planInside);
+  return (record, origin, isDelete) => {
+    let encoded = '';
+    for (const { name, label, plan } of membersOf(record, planOfRecord(record, origin))) {
+      encoded += label + encoder.encode(record[name], plan, 0n);
+    }
+    // What marks a delete may be an attribute, and the delete must not pass for a copy of the row that it deletes.
+    return digest(isDelete ? `{${encoded}}deleted` : `{${encoded}}`);
+  };
+}
+
+interface Member {
+  name: string;
+  label: string;
+  plan: Plan;
+}
+
+/** Lists the top-level fields that count, in a fixed order. Most records have the fields of the one before them. */
+function memberLister(spell: (name: string) => string, planInside: (plan: Plan, name: string) => Plan) {
+  let last: { names: string[]; plan: Plan; members: Member[] } | undefined;
+  return (record: JsonObject, plan: Plan): Member[] => {
+    const names = Object.keys(record);
+    const isAsLast = last?.names.length === names.length && last.names.every((name, at) => name === names[at]);
+    if (last && isAsLast && last.plan === plan) return last.members;
+    const counted = names.filter((name) => planInside(plan, name) !== 'omit');
+    // Names that differ only in spelling within one record, such as e and E, are different fields.
+    const areDistinct = new Set(counted.map(spell)).size === counted.length;
+    const members = counted
+      .map((name) => ({ name, spelled: areDistinct ? spell(name) : name }))
+      .sort((a, b) => (a.spelled < b.spelled ? -1 : 1))
+      .map(({ name, spelled }) => ({ name, label: sized(spelled), plan: planInside(plan, name) }));
+    last = { names, plan, members };
+    return members;
+  };
 }

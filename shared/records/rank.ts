@@ -1,39 +1,11 @@
-// A rank is a stored format. It is ASCII, so that JavaScript, BigQuery and DuckDB all sort it alike.
+// A rank is a record's order (see order.ts) and then its delivery. It is a stored format, and sorts as ASCII text.
 import type { Keep } from '../config/rules.js';
-import { magnitudeOf, parseDecimal, type Decimal } from './decimal.js';
 import type { Standing } from './event.js';
-import { formatTime, parseCalendarTime, type Micros, type TimeRules } from './time.js';
-
-/** A rank is stored in a claim and in every row. */
-export const MAX_ORDER_LENGTH = 1000;
-
-const MAGNITUDE_OFFSET = 500_000n;
 
 /** The space sorts before every character of an order, so a prefix comes first. */
 export const rankOf = (order: string, delivery: string): string => `${order} ${delivery}`;
 
-/** With no order of its own, a rank goes by the publish time that its delivery starts with. */
-const orderIn = (rank: string) => rank.slice(0, rank.indexOf(rank.startsWith(' ') ? '/' : ' '));
-
-export const orderOfTime = (time: Micros): string => `4${formatTime(time)}`;
-
-/** Numbers by value, then times by instant, then any other text by code point. */
-export function orderOf(text: string, rules: TimeRules): string {
-  const decimal = parseDecimal(text.trim());
-  const order = decimal && orderOfNumber(decimal);
-  if (order) return order;
-  const time = parseCalendarTime(text, rules);
-  return time === undefined ? `5${Buffer.from(text).toString('hex')}` : orderOfTime(time);
-}
-
-function orderOfNumber(decimal: Decimal): string | undefined {
-  if (decimal.digits === '') return '2';
-  const magnitude = magnitudeOf(decimal) + MAGNITUDE_OFFSET;
-  if (magnitude < 0n || magnitude >= 2n * MAGNITUDE_OFFSET) return undefined;
-  const size = String(magnitude).padStart(6, '0') + decimal.digits;
-  // Below zero a larger size sorts first, and so does a longer run of digits.
-  return decimal.negative ? `1${size.replace(/\d/g, (digit) => String(9 - Number(digit)))}~` : `3${size}`;
-}
+export const orderIn = (rank: string): string => rank.slice(0, rank.indexOf(' '));
 
 export function outranks(keep: Keep, copy: Standing, other: Standing): boolean {
   return keep === 'earliest' ? copy.rank < other.rank : keep === 'latest' && copy.rank > other.rank;
@@ -61,6 +33,3 @@ export function reasonFor(
 export function standingOf({ fingerprint, rank, eventTime, delivery }: Standing): Standing {
   return { fingerprint, rank, eventTime, delivery };
 }
-
-/** Whether its rank comes from another delivery of the same version. */
-export const isRaised = ({ rank, delivery }: Standing): boolean => rank !== '' && !rank.endsWith(` ${delivery}`);

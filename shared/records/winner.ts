@@ -2,6 +2,8 @@
 // decide here. SQL only orders rows by the ranks that this gave them.
 import type { Stream } from '../config/rules.js';
 import type { Standing } from './event.js';
+import { rankAhead, trueRanks } from './format-1.js';
+import { orderIn } from './rank.js';
 
 /** What a copy does to a key's winner. One that `reranks` it is the same version, and needs no row of its own. */
 export type Challenge = 'loses' | 'reranks' | 'replaces';
@@ -15,20 +17,16 @@ export interface Winner<Copy> {
   append?: Copy;
 }
 
-const orderIn = (rank: string) => rank.slice(0, rank.indexOf(' '));
-
 /** Under `keep: first` no copy outranks another. */
-export function outranks({ keep }: Stream, copy: Standing, other: Standing): boolean {
-  if (keep === 'first') return false;
-  return keep === 'earliest' ? copy.rank < other.rank : copy.rank > other.rank;
+export function outranks(stream: Stream, copy: Standing, other: Standing): boolean {
+  return challenge(stream, copy, other) !== 'loses';
 }
 
-/** Whether two copies differ only in their delivery and in what the rules ignore. */
+/** Whether two copies of one order differ only in their delivery and in what the rules ignore. */
 function isSameVersion({ time, format1 }: Stream, copy: Standing, other: Standing): boolean {
   // Format 1 stored one row for copies that differ in event time, and loading them again must add none.
   const timeCounts = time !== undefined && !format1;
-  if (timeCounts && copy.eventTime !== other.eventTime) return false;
-  return orderIn(copy.rank) === orderIn(other.rank) && copy.fingerprint === other.fingerprint;
+  return (!timeCounts || copy.eventTime === other.eventTime) && copy.fingerprint === other.fingerprint;
 }
 
 /**
@@ -36,8 +34,10 @@ function isSameVersion({ time, format1 }: Stream, copy: Standing, other: Standin
  * the order of arrival.
  */
 export function challenge(stream: Stream, copy: Standing, winner: Standing): Challenge {
-  if (!outranks(stream, copy, winner)) return 'loses';
-  return isSameVersion(stream, copy, winner) ? 'reranks' : 'replaces';
+  if (stream.keep === 'first') return 'loses';
+  const [rank, toBeat] = stream.format1 ? trueRanks(stream, copy.rank, winner.rank) : [copy.rank, winner.rank];
+  if (stream.keep === 'earliest' ? rank >= toBeat : rank <= toBeat) return 'loses';
+  return orderIn(rank) === orderIn(toBeat) && isSameVersion(stream, copy, winner) ? 'reranks' : 'replaces';
 }
 
 /** The winner among a key's copies, in order of arrival, and its best stored row. Undefined if there is neither. */
@@ -55,6 +55,7 @@ export function pickWinner<Copy extends Standing>(
   if (!stored) return best;
   const result = best ? challenge(stream, best.standing, stored) : 'loses';
   if (!best || result === 'loses') return { standing: standingOf(stored) };
+  if (stream.format1) best.standing.rank = rankAhead(stream, best.standing.rank, stored.rank);
   return result === 'replaces' ? best : { standing: { ...standingOf(stored), rank: best.standing.rank } };
 }
 

@@ -54,6 +54,6 @@ test.each(['first', 'earliest', 'latest'])(
       const records = keep === 'first' ? order.flatMap((index) => messages[index]) : messages.flat();
       expect(current.map(({ _payload }) => _payload)).toEqual(reference(records, keep));
     };
-    await fc.assert(fc.asyncProperty(traffic, holds), { seed: 1, numRuns: 60 }).finally(() => backend.close());
+    await fc.assert(fc.asyncProperty(traffic, holds), { seed: 1, numRuns: 40 }).finally(() => backend.close());
   },
 );

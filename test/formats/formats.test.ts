@@ -4,8 +4,8 @@ import { gunzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { Database } from '../../shared/embedded/database.js';
 import { claimOf, receiptOf } from '../../shared/google/firestore/documents.js';
-import { firstseen, jsonLines, scratch } from '../support/cli.js';
-import { query } from '../support/serve.js';
+import { scratch } from '../support/cli.js';
+import { rowsIn, runOn } from '../support/run.js';
 
 const RULES = 'streams: { e: { key: [id], time: t, keep: latest, columns: { id: string, amount: numeric } } }';
 const record = (id, day, amount) => ({ id, t: `2026-01-0${day}`, amount });
@@ -13,24 +13,20 @@ const record = (id, day, amount) => ({ id, t: `2026-01-0${day}`, amount });
 /** Made by `run --state` under RULES, from the records a 2 10.5, a 1 9 and b 2 1. */
 const stateOfFormat1 = () => gunzipSync(readFileSync(new URL('state-1.duckdb.gz', import.meta.url)));
 
-test('a state folder of format 1 keeps its rows, keys, ranks and rules', () => {
-  const [again, older, newer] = [record('a', 2, 10.5), record('b', 1, 0), record('b', 3, 2)];
+test('a state folder of format 1 keeps its rows, keys, ranks and rules', async () => {
   const dir = scratch({ 'state/firstseen.duckdb': stateOfFormat1(), 'firstseen.yaml': RULES });
-  expect(query(dir, 'SELECT id, amount, _reason FROM e_dropped')).toEqual([
-    { id: 'a', amount: '9', _reason: 'superseded' },
-  ]);
-  const run = (records, ...more) =>
-    firstseen(dir, ['run', '-', '--state', 'state', ...more], { input: jsonLines(records) });
-  expect(run([again, older])).toMatchObject({
-    stdout: '',
-    stderr: expect.stringMatching(/1 duplicate[^]*1 superseded/),
+  expect(await rowsIn(dir, 'SELECT id, amount, _reason FROM e_dropped')).toEqual([['a', '9', 'superseded']]);
+  expect(await runOn(dir, [record('a', 2, 10.5), record('b', 1, 0)], '--state state')).toMatchObject({
+    kept: [],
+    report: { duplicate: 1, superseded: 1 },
   });
-  expect(run([newer]).stdout).toBe(jsonLines([newer]));
-  expect(query(dir, 'SELECT id, amount FROM e_current ORDER BY id')).toEqual([
-    { id: 'a', amount: '10.5' },
-    { id: 'b', amount: '2' },
+  const newer = record('b', 3, 2);
+  expect((await runOn(dir, [newer], '--state state')).kept).toEqual([newer]);
+  expect(await rowsIn(dir, 'SELECT id, amount FROM e_current ORDER BY id')).toEqual([
+    ['a', '10.5'],
+    ['b', '2'],
   ]);
-  expect(run([newer], '--keep', 'earliest').stderr).toContain('keep was latest');
+  expect((await runOn(dir, [newer], '--state state --keep earliest')).stderr).toContain('keep was latest');
 });
 
 test('a state folder of a later format is refused by name', async () => {

@@ -2,9 +2,17 @@ import { expect, test } from 'vitest';
 import { BloomFilter } from '../../shared/records/bloom-filter.js';
 import { keys } from '../support/keys.js';
 
-test.each([0.3, 0.1, 0.01, 0.001])('a full filter mistakes about %f of new keys, and fewer before', (errorRate) => {
-  const [capacity, margin, seeds] = [20_000, 500, 100];
-  let [missedBefore, missedWhenFull] = [0, 0];
+// A rarer mistake needs more filters to be measured.
+test.each([
+  [0.3, 10],
+  [0.1, 10],
+  [0.01, 20],
+  [0.001, 100],
+])('a full filter mistakes about %f of new keys, and fewer before', (errorRate, seeds) => {
+  const capacity = 20_000;
+  const margin = 500;
+  let missedBefore = 0;
+  let missedWhenFull = 0;
   for (let seed = 0; seed < seeds; seed++) {
     const filter = new BloomFilter(capacity, errorRate);
     let position = 0;

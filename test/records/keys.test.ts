@@ -28,6 +28,11 @@ describe('one key', () => {
     ['null and missing', { ...ID, nullKeys: 'allow' }, '{"id":null}', '{}'],
     ['normalised text', { ...ID, normalize: true }, '{"id":" Ａda\\t\\u00a0VALE "}', '{"id":"ada vale"}'],
     ['a normalised record', { normalize: true }, '{"a":["X "],"b":{"c":"Y"}}', '{"a":["x"],"b":{"c":"y"}}'],
+    ['a field ignored inside JSON text', { ignore: ['a.n'] }, '{"a":"{\\"n\\":1,\\"v\\":2}"}', '{"a":"{\\"v\\": 2}"}'],
+    ['an ignored name with dots', { ignore: ['a.b.c.d'] }, '{"a":{"b.c":{"d":1}}}', '{"a":{"b.c":{"d":2}}}'],
+    ['either side of ??', { key: ['a.id ?? b.id'] }, '{"a":{"id":1},"b":{"id":2}}', '{"a":null,"b":{"id":1}}'],
+    ['a date in words', { key: ['t'], time: 't' }, '{"t":"4 Mar 2026"}', '{"t":"2026-03-04"}'],
+    ['nanoseconds', { time: 't' }, '{"t":"2026-01-01T00:00:00.000000500Z"}', '{"t":"1767225600000000500"}'],
     ['one period', { ...ID, time: 't', per: '1h' }, '{"id":1,"t":3600}', '{"id":1,"t":7199.999999}'],
   ])('%s', (_, options, a, b) => expect(keyOf(options, a)).toBe(keyOf(options, b)));
 
@@ -60,6 +65,10 @@ describe('two keys', () => {
     ['null and "null"', { ...ID, nullKeys: 'allow' }, '{"id":null}', '{"id":"null"}'],
     ['null and ""', { ...ID, nullKeys: 'allow' }, '{"id":null}', '{"id":""}'],
     ['a field that is not normalised', { key: ['a', 'b'], normalize: ['a'] }, '{"a":"x","b":"Y"}', '{"a":"x","b":"y"}'],
+    ['times a nanosecond apart', { time: 't' }, '{"t":"1767225600000000501"}', '{"t":"1767225600000000502"}'],
+    ['the unused side of a time', { time: 'a ?? b' }, '{"a":1,"b":2}', '{"a":1,"b":3}'],
+    ['names in another case', {}, '{"a":1}', '{"A":1}'],
+    ['a flat name that starts as an ignored one', { ignore: ['a'] }, '{"a.b":1}', '{"a.b":2}'],
     ['periods either side of the epoch', { ...ID, time: 't', per: '1h' }, '{"id":1,"t":-1}', '{"id":1,"t":1}'],
   ])('%s', (_, options, a, b) => expect(keyOf(options, a)).not.toBe(keyOf(options, b)));
 
@@ -87,6 +96,7 @@ test('a key may be an attribute, and then the message needs no data', () => {
 test.each([
   [ID, {}, 'missing'],
   [ID, { id: null }, 'null'],
+  [ID, '{"id": NaN}', 'null'],
   [ID, { id: ' \t' }, 'blank'],
   [{ key: ['constructor'] }, {}, 'missing'],
   [{ key: ['a.length'] }, { a: [1] }, 'missing'],
@@ -100,7 +110,14 @@ test('a fingerprint leaves out the time and the ignored fields, and nothing else
   expect(of({ id: 1, t: 1, v: 1 })).not.toBe(of({ id: 1, t: 1, v: 2 }));
 });
 
-test('keys, fingerprints and ranks keep stored format 1', () => {
+test('a fingerprint disregards what normalize does, and how a header spells its names', () => {
+  const of = (record) => read({ key: ['name'], normalize: true }, record).fingerprint;
+  expect(of({ name: ' ADA', 'Paid On': 'x' })).toBe(of({ name: 'ada', paid_on: 'x' }));
+  expect(of({ name: 'ada', v: 'X' })).not.toBe(of({ name: 'ada', v: 'x' }));
+  expect(of({ name: 'ada', e: 1, E: 2 })).not.toBe(of({ name: 'ada', E: 1, e: 2 }));
+});
+
+test('keys, fingerprints and ranks keep their stored format', () => {
   const hash = (text) => createHash('sha256').update(text).digest('hex').slice(0, 32);
   const record = '{"id":"É","n":1.50,"t":"1970-01-01T02:00:00Z","x":[null,{"b":true}]}';
   const event = read(
@@ -108,7 +125,7 @@ test('keys, fingerprints and ranks keep stored format 1', () => {
     record,
   );
   expect(event.key).toBe(hash('1:é@7200000000;/2'));
-  expect(event.fingerprint).toBe(hash('{2:id1:É1:n3:1.51:x[~{1:b4:true}]}'));
+  expect(event.fingerprint).toBe(hash('{2:id1:é1:n3:1.51:x[~{1:b4:true}]}'));
   expect(event.rank).toBe('350000115 d');
   expect(read({}, '{"b":1,"a":2}').key).toBe(hash('{1:a1:21:b1:1}'));
 });

@@ -1,4 +1,3 @@
-import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { MAX_NESTING, MAX_RECORD_BYTES } from '../../shared/records/json.js';
 import { read } from '../support/records.js';
@@ -34,7 +33,6 @@ describe('columns', () => {
     ['numeric', '1e29'],
     ['numeric', '"1,5"'],
     ['float', '1e999'],
-    ['float', '"NaN"'],
     ['boolean', '2'],
     ['timestamp', '"yesterday"'],
     ['date', '"2026-02-30"'],
@@ -76,44 +74,38 @@ test.each([
   expect(rejection.cause).not.toContain('secret');
 });
 
-describe('ranks', () => {
-  const rankOf = (json) => read({ keep: 'latest', orderBy: 'n' }, `{"n":${json}}`).rank;
+test('a lenient column takes what does not fit as null, and a column may have its own timeFormat', () => {
+  const columns = { a: { type: 'integer', lenient: true }, b: { type: 'date', timeFormat: 'days' }, c: 'date' };
+  const event = read({ timeFormat: 'dd/MM/yyyy', columns }, { a: 'n/a', b: 1, c: '03/04/2026' });
+  expect(event).toMatchObject({ cells: [null, '1970-01-02', '2026-04-03'], rank: '' });
+});
 
-  test('put numbers by value, then times by instant, then text', () => {
-    const numbers = [
-      '-1e30',
-      '-10',
-      '-9.51',
-      '-9.5',
-      '-0.001',
-      '0',
-      '0.001',
-      '"9"',
-      '9.5',
-      '10',
-      '9007199254740992',
-      '9007199254740993',
-    ];
-    const others = [
-      '"2024-03-01T10:30:00+02:00"',
-      '"2024-03-01 09:00:00"',
-      '"B"',
-      '"a"',
-      '"a b"',
-      '"ab"',
-      '"\\uffff"',
-      '"😀"',
-    ];
-    const ranks = [...numbers, ...others].map(rankOf);
-    expect(ranks.toSorted()).toEqual(ranks);
-    expect(new Set(ranks).size).toBe(ranks.length);
+test.each([{ time: 't' }, { keep: 'latest', orderBy: 't' }])(
+  'maxFuture rejects what %j dates too far ahead',
+  (rules) => {
+    const causeAt = (t) => read({ ...rules, maxFuture: '1h' }, { t }, { publishedAt: 0n }).cause;
+    expect(causeAt('1970-01-01T01:00:00Z')).toBeUndefined();
+    expect(causeAt('1970-01-01T01:00:00.000001Z')).toContain('more than 1h after its publish time');
+  },
+);
+
+describe('deleteWhen', () => {
+  const rulesFor = (deleteWhen) => ({ key: ['id'], keep: 'latest', deleteWhen });
+
+  test.each([
+    [{ op: 'd' }, { op: 'd' }, true],
+    [{ op: 'd' }, { op: 'D' }, false],
+    [{ op: ['d', 't'] }, { op: 't' }, true],
+    [{ gone: true }, { gone: 'true' }, true],
+    [{ gone: 1 }, { gone: '1.0' }, false],
+    [{ op: 'null' }, { op: null }, false],
+    [{ op: 'd', 'source.hard': true }, { op: 'd' }, false],
+  ])('%j on %j: %s', (deleteWhen, record, isDelete) => {
+    expect(read(rulesFor(deleteWhen), { id: 1, ...record }).isDelete).toBe(isDelete);
   });
 
-  test('agree with the order of any two numbers', () => {
-    const number = fc.double({ noNaN: true, noDefaultInfinity: true });
-    fc.assert(
-      fc.property(number, number, (a, b) => a < b === rankOf(a) < rankOf(b)),
-      { seed: 1, numRuns: 500 },
-    );
+  test('a delete that only an attribute marks is no duplicate of its row', () => {
+    const of = (type) => read(rulesFor({ '@attributes.type': 'DELETE' }), { id: 1 }, { attributes: { type } });
+    expect(of('DELETE').fingerprint).not.toBe(of('CREATE').fingerprint);
   });
 });

@@ -2,7 +2,8 @@ import type { Reading } from '../reading.js';
 import type { FileRecord, Source } from '../record.js';
 import { DateSpeller } from '../spelling/respell-dates.js';
 import { NumberSpeller } from '../spelling/respell-numbers.js';
-import { respelled } from '../spelling/respell.js';
+import { respelled, type Place, type SpelledRow } from '../spelling/respell.js';
+import { namingAttributes, valueAttributesMaker } from '../spelling/settled.js';
 import type { Row } from './rows.js';
 import { bytesOf } from './text.js';
 
@@ -20,8 +21,8 @@ export async function* recordsOfRows(
   table: CsvTable,
   rows: AsyncIterable<Row[]>,
 ): AsyncGenerator<FileRecord[]> {
-  const recordOf = recordMaker(table);
   const places = table.columns.map((name, at) => ({ name, at }));
+  const recordOf = recordMaker(reading, table, places);
   const spellers = [new DateSpeller(reading, places), new NumberSpeller(reading, places, table.delimiter)];
   for await (const some of respelled(reading, spellers, rows)) yield some.map(recordOf);
 }
@@ -29,17 +30,39 @@ export async function* recordsOfRows(
 /** A quote, a backslash or a control character. */
 const NEEDS_ESCAPE = /[^ !#-[\]-\uffff]/;
 
-function recordMaker({ source, columns, named }: CsvTable): (row: Row) => FileRecord {
-  const labels = columns.map((name) => `${JSON.stringify(name)}:`);
-  return ({ line, text, cells, problem }) => {
+function recordMaker({ options }: Reading, table: CsvTable, places: Place[]): (row: SpelledRow) => FileRecord {
+  const { source, columns, named } = table;
+  const ownColumns = columns.map((name, at) => (at < named ? source.ownColumns?.[at] : undefined) ?? name);
+  const isRenamed = ownColumns.some((name, at) => name !== columns[at]);
+  const convert = objectMaker(columns, named);
+  const spellAsWritten = objectMaker(ownColumns, named);
+  const naming = namingAttributes(options, source);
+  const attributesOf = valueAttributesMaker(options, places);
+  return (row) => {
+    const { line, text, cells, writtenCells, problem } = row;
     if (problem !== undefined) return { source, line, payload: text.isWellFormed() ? text : bytesOf(text), problem };
-    const plain = !NEEDS_ESCAPE.test(text);
-    let payload = '';
+    const needsEscapes = NEEDS_ESCAPE.test(text);
+    const converted = convert(cells, needsEscapes);
+    const record: FileRecord = { source, line, payload: converted, written: text, attributes: naming };
+    if (options.fields.asWritten && (writtenCells || isRenamed)) {
+      record.payload = spellAsWritten(writtenCells ?? cells, needsEscapes);
+      record.converted = converted;
+      record.attributes = attributesOf(row) ?? naming;
+    }
+    return record;
+  };
+}
+
+/** Makes the text of a JSON object from a row's cells. */
+function objectMaker(names: string[], named: number): (cells: string[], needsEscapes: boolean) => string {
+  const labels = names.map((name, at) => `${at === 0 ? '{' : ','}${JSON.stringify(name)}:`);
+  return (cells, needsEscapes) => {
+    let json = '';
     for (let at = 0; at < labels.length; at++) {
       const cell = cells[at];
-      if (!cell && at >= named) continue;
-      payload += `${at === 0 ? '{' : ','}${labels[at]}${!cell ? 'null' : plain ? `"${cell}"` : JSON.stringify(cell)}`;
+      if (cell) json += `${labels[at]}${needsEscapes ? JSON.stringify(cell) : `"${cell}"`}`;
+      else if (at < named) json += `${labels[at]}null`;
     }
-    return { source, line, payload: `${payload}}`, written: text };
+    return `${json}}`;
   };
 }

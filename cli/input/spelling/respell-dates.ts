@@ -1,9 +1,10 @@
 import { UsageError } from '../../../shared/errors.js';
+import { readingsOf, type DateOrder, type Readings } from '../../../shared/records/date-spellings.js';
 import { quoted } from '../../../shared/text.js';
 import { isBlank, type Row } from '../csv/rows.js';
-import { fromCompact, fromSerial, looksSerial, readingsOf, type DateOrder, type Readings } from './dates.js';
 import type { Reading } from '../reading.js';
-import type { Place, Speller } from './respell.js';
+import { setCell, type Place, type Speller } from './respell.js';
+import { fromCompact, fromSerial, looksSerial } from './serial-dates.js';
 
 /** What `parseTime` reads as it stands. */
 const STANDARD = /^\d{4}-\d\d-\d\d(?![^]*[apAP]\.?[mM])/;
@@ -64,9 +65,9 @@ export class DateSpeller implements Speller {
 
   respell(rows: Row[]): void {
     for (const { at, fromNumber } of this.columns) {
-      for (const { cells } of rows) {
-        const cell = cells[at];
-        if (cell && !STANDARD.test(cell)) cells[at] = fromNumber?.(cell) ?? this.fromWords(cell) ?? cell;
+      for (const row of rows) {
+        const cell = row.cells[at];
+        if (cell && !STANDARD.test(cell)) setCell(row, at, fromNumber?.(cell) ?? this.fromWords(cell));
       }
     }
   }
@@ -98,8 +99,9 @@ export class DateSpeller implements Speller {
   /** Taken for counts since the epoch, day numbers and dates like 20260304 would all fall in 1970. */
   private numbersIn({ name, at, onlyTimes }: TimeColumn, rows: Row[]): TimeColumn['fromNumber'] {
     const { serialDates } = this.reading.options;
-    const filled = rows.filter(({ cells }) => !isBlank(cells[at] ?? ''));
-    const values = filled.map(({ cells }) => cells[at] as string).filter((cell) => /^[\d.,TZ ]+$/.test(cell));
+    const values = rows
+      .map(({ cells }) => cells[at] ?? '')
+      .filter((cell) => !isBlank(cell) && /^[\d.,TZ ]+$/.test(cell));
     const [first] = values;
     if (!onlyTimes) return () => undefined;
     if (serialDates) return fromSerial;

@@ -1,23 +1,9 @@
 import { UsageError } from '../../../shared/errors.js';
+import { plainNumber, withPlainSign, type DecimalMark } from '../../../shared/records/number-spellings.js';
 import { quoted } from '../../../shared/text.js';
 import { isBlank, type Row } from '../csv/rows.js';
 import type { Reading } from '../reading.js';
-import type { Place, Speller } from './respell.js';
-
-type Mark = '.' | ',';
-
-const numberWith = (mark: string, group: string) =>
-  new RegExp(`^[+-]?(?:\\d+|[1-9]\\d{0,2}(?:[${group} \u00a0\u202f'’]\\d{3})+)(?:[${mark}]\\d+)?(?:[eE][+-]?\\d+)?$`);
-const NUMBER: Record<Mark, RegExp> = { '.': numberWith('.', ','), ',': numberWith(',', '.') };
-
-/** A number in the plain spelling, if it is one under `mark`. */
-function plain(text: string, mark: Mark): string | undefined {
-  if (!NUMBER[mark].test(text)) return undefined;
-  return mark === '.' ? text.replace(/[^\d.eE+-]/g, '') : text.replace(/[^\d,eE+-]/g, '').replace(',', '.');
-}
-
-/** A minus sign as typesetters and accountants write it. */
-const signed = (cell: string) => cell.trim().replace(/^(?:−(.+)|\((.+)\)|(.+)-)$/, '-$1$2$3');
+import { setCell, type Place, type Speller } from './respell.js';
 
 /** `$5` or `5 kg`. */
 const WITH_UNIT = /^-?\p{Sc} ?\d[\d.,]*$|^-?\d[\d.,]*(?:\s?[\p{Sc}%]|\s[\p{L}°]{1,6})$/u;
@@ -28,7 +14,7 @@ interface NumberColumn extends Place {
   /** Whether its values decide which records are the same, or which one wins. */
   decisive: boolean;
   /** `none` leaves the column as it is. */
-  mark?: Mark | 'none';
+  mark?: DecimalMark | 'none';
   /** The first value that is one number under each mark: 1,234. */
   open?: { line: number; cell: string };
   hasUnits?: boolean;
@@ -41,7 +27,7 @@ interface NumberColumn extends Place {
 export class NumberSpeller implements Speller {
   private readonly columns: NumberColumn[];
   /** The marks that some column has shown beyond doubt. */
-  private readonly shown = new Set<Mark>();
+  private readonly shown = new Set<DecimalMark>();
 
   constructor(
     private readonly reading: Reading,
@@ -56,7 +42,9 @@ export class NumberSpeller implements Speller {
         strict: fields.numbers?.includes(place.name) ?? false,
         decisive: fields.required.includes(place.name),
       }))
-      .filter(({ strict, name }) => strict || (mayHaveCommas && !fields.times.includes(name)));
+      .filter(({ strict, name }) => strict || (mayHaveCommas && !fields.times.includes(name)))
+      // Where keys are made from the cells as written, an output must show them so: 1.234 and 1234 are two keys.
+      .filter(({ strict, decisive }) => strict || !decisive || !fields.asWritten);
   }
 
   study(rows: Row[]): void {
@@ -82,8 +70,9 @@ export class NumberSpeller implements Speller {
 
   private studyCell(column: NumberColumn, cell: string, line: number): void {
     if (isBlank(cell)) return;
-    const text = column.strict ? signed(cell) : cell;
-    const [point, comma] = [plain(text, '.'), plain(text, ',')];
+    const text = column.strict ? withPlainSign(cell) : cell;
+    const point = plainNumber(text, '.');
+    const comma = plainNumber(text, ',');
     if (point === comma) {
       if (point === undefined && !column.strict && /\d/.test(cell)) column.mark ??= 'none';
       if (point === undefined && column.strict && !column.hasUnits && WITH_UNIT.test(text)) {
@@ -95,10 +84,13 @@ export class NumberSpeller implements Speller {
       }
       return;
     }
-    if (point !== undefined && comma !== undefined) return void (column.open ??= { line, cell });
     const mark = point === undefined ? ',' : '.';
+    const fitsBoth = point !== undefined && comma !== undefined;
     // 1.234.567 shows a decimal comma only in a column of numbers.
-    if (!column.strict && !cell.includes(mark)) return void (column.open ??= { line, cell });
+    if (fitsBoth || (!column.strict && !cell.includes(mark))) {
+      column.open ??= { line, cell };
+      return;
+    }
     this.shown.add(mark);
     column.mark ??= mark;
     if (column.mark === mark || (!column.strict && column.mark === '.')) return;
@@ -111,7 +103,8 @@ export class NumberSpeller implements Speller {
   doubt(): string | undefined {
     const { name, open } = this.columns.find(({ open, mark }) => open && !mark) ?? {};
     if (!open) return undefined;
-    const [point, comma] = (['.', ','] as const).map((mark) => plain(signed(open.cell), mark));
+    const point = plainNumber(withPlainSign(open.cell), '.');
+    const comma = plainNumber(withPlainSign(open.cell), ',');
     return (
       `line ${open.line}: ${quoted(open.cell)} in column ${quoted(name ?? '')} could be ${point} or ${comma}, and ` +
       'nothing in the file settles it. Pass --decimal-mark . or --decimal-mark ,'
@@ -121,9 +114,10 @@ export class NumberSpeller implements Speller {
   respell(rows: Row[]): void {
     for (const { at, strict, mark = '.' } of this.columns) {
       if (mark === 'none' || (!strict && mark === '.')) continue;
-      for (const { cells } of rows) {
-        const cell = cells[at];
-        if (cell && (strict || /[.,]/.test(cell))) cells[at] = plain(strict ? signed(cell) : cell, mark) ?? cell;
+      for (const row of rows) {
+        const cell = row.cells[at];
+        if (cell && (strict || /[.,]/.test(cell)))
+          setCell(row, at, plainNumber(strict ? withPlainSign(cell) : cell, mark));
       }
     }
   }

@@ -3,6 +3,17 @@ import type { Row } from '../csv/rows.js';
 import type { Reading } from '../reading.js';
 import { SpillFile } from '../../temporary.js';
 
+export interface SpelledRow extends Row {
+  /** The cells before any was respelled. Unset if none was. */
+  writtenCells?: string[];
+}
+
+export function setCell(row: SpelledRow, at: number, text: string | undefined): void {
+  if (text === undefined || text === row.cells[at]) return;
+  row.writtenCells ??= [...row.cells];
+  row.cells[at] = text;
+}
+
 /** Rewrites one kind of value in cells into its standard spelling. */
 export interface Speller {
   /** Learns from rows how the file spells. Throws if they contradict what it has learnt. */

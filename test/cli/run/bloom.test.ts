@@ -3,33 +3,42 @@ import { once } from 'node:events';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { CLI, firstseen, jsonLines, scratch } from '../../support/cli.js';
+import { CLI, jsonLines, scratch } from '../../support/cli.js';
+import { runIn } from '../../support/run.js';
 
 const ids = (count) => jsonLines(Array.from({ length: count }, (_, id) => ({ id })));
-const run = (dir, flags, input) => firstseen(dir, ['run', '-', '--key', 'id', ...flags.split(' ')], { input });
+const run = (dir, flags, input) => runIn(dir, `${join(scratch({ in: input }), 'in')} --key id ${flags}`);
 const read = (dir, name) => readFileSync(join(dir, name), 'utf8');
 
-test('no copy passes, and fewer new records are lost than it says', () => {
-  const [dir, count] = [scratch(), 20_000];
-  const { status, stdout, stderr } = run(dir, `--bloom ${count} --error-rate 5% --report r.json`, ids(count).repeat(2));
+test('no copy passes, and fewer new records are lost than it says', async () => {
+  const count = 20_000;
+  const { status, stdout, stderr, report } = await run(
+    scratch(),
+    `--bloom ${count} --error-rate 5%`,
+    ids(count).repeat(2),
+  );
   const kept = stdout.trimEnd().split('\n');
   const lost = count - kept.length;
   expect(status).toBe(0);
   expect(new Set(kept).size).toBe(kept.length);
-  expect(JSON.parse(read(dir, 'r.json'))).toMatchObject({ received: 2 * count, duplicate: count + lost });
+  expect(report).toMatchObject({ received: 2 * count, duplicate: count + lost });
   expect(lost).toBeLessThan(count * 0.05);
   expect(stderr).toContain('about 5% of new records will be dropped');
   expect(Number(/about (\d+) of those were new/.exec(stderr)[1]) / lost).toBeCloseTo(1, 0);
   expect(stderr).not.toContain('warning');
 });
 
-test('it warns past capacity, and again only when that doubles', () => {
-  const warnings = (count) => run(scratch(), '--bloom 1000', ids(count)).stderr.match(/past its capacity/g)?.length;
-  expect([1000, 1010, 1900, 2500].map(warnings)).toEqual([undefined, 1, 1, 2]);
+test('it warns past capacity, and again only when that doubles', async () => {
+  const warnings = [];
+  for (const count of [1000, 1010, 1900, 2500]) {
+    const { stderr } = await run(scratch(), '--bloom 1000', ids(count));
+    warnings.push(stderr.match(/past its capacity/g)?.length);
+  }
+  expect(warnings).toEqual([undefined, 1, 1, 2]);
 });
 
-test('it warns past capacity even when the filter loses much of what it is given', () => {
-  expect(run(scratch(), '--bloom 10000 --error-rate 0.5', ids(11_000)).stderr).toContain('past its capacity');
+test('it warns past capacity even when the filter loses much of what it is given', async () => {
+  expect((await run(scratch(), '--bloom 10000 --error-rate 0.5', ids(11_000))).stderr).toContain('past its capacity');
 });
 
 test.each([
@@ -48,11 +57,11 @@ test.each([
   expect(await once(child, 'exit')).toEqual([0, null]);
 });
 
-test('the other rules apply, and dropped records are listed', () => {
+test('the other rules apply, and dropped records are listed', async () => {
   const dir = scratch();
   const input = 'id,t\nA,2026-01-02\na ,2026-01-02\n,2026-01-02\nb,2025-01-01\nb,2026-01-02\n';
   const flags = '--bloom 100 --normalize --time t --late drop --published-at 2026-01-02 --dropped dropped.jsonl';
-  expect(run(dir, flags, input)).toMatchObject({ status: 1, stdout: 'id,t\nA,2026-01-02\nb,2026-01-02\n' });
+  expect(await run(dir, flags, input)).toMatchObject({ status: 1, stdout: 'id,t\nA,2026-01-02\nb,2026-01-02\n' });
   expect(read(dir, 'dropped.jsonl').match(/(?<="reason":")\w+/g)).toEqual(['duplicate', 'rejected', 'late']);
 });
 
@@ -66,9 +75,9 @@ test.each([
   ['--bloom 0', 'a whole number from 1'],
   ['--bloom 100 --error-rate 0', 'a share from'],
   ['--bloom 1e11', 'over the limit of 4.0 GiB'],
-])('%s is refused before anything is written', (flags, message) => {
+])('%s is refused before anything is written', async (flags, message) => {
   const dir = scratch();
-  expect(run(dir, `--out out.jsonl ${flags}`, ids(1))).toMatchObject({
+  expect(await run(dir, `--out out.jsonl ${flags}`, ids(1))).toMatchObject({
     status: 2,
     stderr: expect.stringContaining(message),
   });
