@@ -4,6 +4,9 @@ import type { InputFile } from './find.js';
 import type { ReadFlags } from './flags.js';
 import type { Source } from './record.js';
 
+/** A reader hands its records on once they have this much text. */
+export const BATCH_CHARS = 2 ** 18;
+
 export interface ReadOptions extends ReadFlags {
   fields: Fields;
   /** Where the rules say how times are spelled, the reader leaves them as they are. */

@@ -5,15 +5,13 @@ import { UsageError } from '../../../shared/errors.js';
 import { temporaryFolder, temporaryProblem } from '../../temporary.js';
 import { columnNames, ownColumnNames } from '../fields.js';
 import type { Bytes } from '../open.js';
-import type { Reading } from '../reading.js';
+import { BATCH_CHARS, type Reading } from '../reading.js';
 import type { FileRecord } from '../record.js';
 import type { Source } from '../source.js';
 import { causeOf, connect, scanOf } from './engine.js';
 import { readFooter, type RowGroup } from './footer.js';
 import { objectSpeller } from './json.js';
 
-/** Records are handed on once they have this much text. */
-const BATCH_CHARS = 2 ** 20;
 /** DuckDB hands over this many rows at once, however large they are. */
 const CHUNK_ROWS = 2048;
 const SLICE_BYTES = 64 * 2 ** 20;
