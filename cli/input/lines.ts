@@ -18,8 +18,8 @@ const QUOTE = 0x22;
 /** How much of a record over the limit is kept, to know it by. */
 export const EXCERPT_BYTES = 1024;
 
-export const tooLong = (length: number): string =>
-  `the record has ${length} bytes, over the limit of ${MAX_RECORD_BYTES}; only its start is shown`;
+export const tooLong = (length: number, limit: number): string =>
+  `the record has ${length} bytes, over the limit of ${limit}; only its start is shown`;
 
 /** A carriage return ends lines only where it alone ends the first, as on old Macs. */
 export async function newlineOf(bytes: Bytes): Promise<Newline> {
@@ -40,8 +40,10 @@ class OpenLine {
   length = 0;
   private droppedQuotes = 0;
 
+  constructor(private readonly limit: number) {}
+
   add(part: Buffer): void {
-    if (this.length <= MAX_RECORD_BYTES) this.parts.push(part);
+    if (this.length <= this.limit) this.parts.push(part);
     else this.droppedQuotes += quotesIn(part);
     this.length += part.length;
   }
@@ -49,7 +51,7 @@ class OpenLine {
   excerpt(): Block {
     const quotes = this.parts.reduce((sum, part) => sum + quotesIn(part), this.droppedQuotes);
     const bytes = Buffer.concat(this.parts, EXCERPT_BYTES);
-    return { bytes, problem: tooLong(this.length), hasOddQuotes: quotes % 2 === 1 };
+    return { bytes, problem: tooLong(this.length, this.limit), hasOddQuotes: quotes % 2 === 1 };
   }
 }
 
@@ -60,9 +62,13 @@ function quotesIn(bytes: Buffer): number {
 }
 
 /** Cuts a stream at line endings, as it arrives. The last line gets an ending if it has none. */
-export async function* blocksOf(chunks: AsyncIterable<Buffer>, newline: Newline): AsyncGenerator<Block> {
+export async function* blocksOf(
+  chunks: AsyncIterable<Buffer>,
+  newline: Newline,
+  limit = MAX_RECORD_BYTES,
+): AsyncGenerator<Block> {
   const ending = newline.charCodeAt(0);
-  let open = new OpenLine();
+  let open = new OpenLine(limit);
   for await (let chunk of chunks) {
     const first = chunk.indexOf(ending);
     if (first < 0) {
@@ -70,18 +76,18 @@ export async function* blocksOf(chunks: AsyncIterable<Buffer>, newline: Newline)
       continue;
     }
     // The byte of leeway is for a carriage return.
-    if (open.length + first > MAX_RECORD_BYTES + 1) {
+    if (open.length + first > limit + 1) {
       open.add(chunk.subarray(0, first));
       yield open.excerpt();
-      open = new OpenLine();
+      open = new OpenLine(limit);
       chunk = chunk.subarray(first + 1);
     }
     const end = chunk.lastIndexOf(ending) + 1;
     if (end > 0) yield { bytes: Buffer.concat([...open.parts, chunk.subarray(0, end)]) };
-    open = new OpenLine();
+    open = new OpenLine(limit);
     open.add(chunk.subarray(end));
   }
-  if (open.length > MAX_RECORD_BYTES) return yield open.excerpt();
+  if (open.length > limit) return yield open.excerpt();
   // An editor may have added a line feed to a file whose lines end in carriage returns.
   const last = Buffer.concat(open.parts);
   const length = last.findLastIndex((byte) => byte !== LF) + 1;

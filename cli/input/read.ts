@@ -5,6 +5,7 @@ import { findInputs, type InputFile } from './find.js';
 import { formatNamed, type NamedFormat } from './formats.js';
 import { readJson } from './json/read.js';
 import { startOf } from './json/shape.js';
+import { readEnvelopes, readMessages, withMessagesHint } from './messages.js';
 import { Notes } from './notes.js';
 import { inputName, openInput, type Input } from './open.js';
 import { Partition } from './partitions.js';
@@ -49,7 +50,7 @@ export async function* readRecords(paths: string[], options: ReadOptions): Async
     const reading: Reading = { path: file.path, name, options: noted, earlier: [...columns], inputs, announce };
     const input = await openInput(file.path, (bytes) => progress?.advance(bytes));
     try {
-      for await (const records of await withFolderColumns(reading, input, file)) {
+      for await (const records of await recordsIn(reading, input, file)) {
         progress?.count(records.length);
         if (records.length > 0) yield records;
       }
@@ -59,6 +60,14 @@ export async function* readRecords(paths: string[], options: ReadOptions): Async
     }
   }
   notes.finish();
+}
+
+async function recordsIn(reading: Reading, input: Input, file: InputFile): Promise<Chunks> {
+  const { messages, stream } = reading.options;
+  const read = (each: Reading) => withFolderColumns(each, input, file);
+  if (!messages) return withMessagesHint(reading, await read(reading));
+  if (!stream) throw new UsageError('this command does not take --messages');
+  return readMessages(reading, stream, read);
 }
 
 async function withFolderColumns(reading: Reading, input: Input, file: InputFile): Promise<Chunks> {
@@ -94,7 +103,9 @@ async function readerFor(reading: Reading, input: Input, { size }: InputFile): P
 
   const text = await asUtf8(name, input.bytes, options.encoding);
   if (!isCsv(await startOf(text.bytes), named, options)) {
-    return withDates(reading, readJson(reading, text.bytes, named === 'jsonl'));
+    const read = (each: Reading) => readJson(each, text.bytes, named === 'jsonl');
+    const inside = options.messages || options.records !== undefined ? undefined : options.stream?.decoding.records;
+    return withDates(reading, inside === undefined ? read(reading) : readEnvelopes(reading, inside, read));
   }
   const { readCsv } = await import('./csv/read.js');
   return readCsv(reading, text, named === 'tsv');

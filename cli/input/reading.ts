@@ -1,3 +1,4 @@
+import type { Stream } from '../../shared/config/rules.js';
 import type { Progress } from '../terminal/progress.js';
 import type { Fields } from './fields.js';
 import type { InputFile } from './find.js';
@@ -11,6 +12,10 @@ export interface ReadOptions extends ReadFlags {
   fields: Fields;
   /** Where the rules say how times are spelled, the reader leaves them as they are. */
   timeFormat?: string;
+  /** The rules by which `--messages` decodes, and whose `records` applies to JSON files. */
+  stream?: Stream;
+  /** The size limit for a JSON value, where it holds records and is not one itself. */
+  maxRecordBytes?: number;
   /** The files and folders that the command writes. They are left out of an input folder or pattern. */
   outputs?: (string | undefined)[];
   /** Called for each input before its records, and for one that has none. */

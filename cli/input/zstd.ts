@@ -42,12 +42,14 @@ async function* frame(input: Bytes, magic: Buffer): AsyncGenerator<Buffer> {
   const decoder = new Decompress((bytes) => ready.push(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length)));
   decoder.push(Buffer.concat([magic, header.bytes]));
   let length = 0;
+  let checksum: Buffer = Buffer.alloc(0);
   for (let isLast = false; !isLast;) {
     const blockHeader = await take(input, 3);
     const bits = blockHeader.readUIntLE(0, 3);
     isLast = (bits & 1) === 1;
     const content = await take(input, ((bits >> 1) & 3) === RUN_BLOCK ? 1 : bits >> 3);
-    decoder.push(Buffer.concat([blockHeader, content]), isLast);
+    if (isLast && hash) checksum = await take(input, 4);
+    decoder.push(Buffer.concat([blockHeader, content, checksum]), isLast);
     for (const bytes of ready.splice(0)) {
       hash?.update(bytes);
       length += bytes.length;
@@ -55,7 +57,7 @@ async function* frame(input: Bytes, magic: Buffer): AsyncGenerator<Buffer> {
     }
   }
   if (length !== (header.contentBytes ?? length)) throw new Error('it is damaged: a frame has the wrong length');
-  if (hash && (await take(input, 4)).readUInt32LE() !== Number(hash.digest() & 0xffffffffn)) {
+  if (hash && checksum.readUInt32LE() !== Number(hash.digest() & 0xffffffffn)) {
     throw new Error('it is damaged: a checksum does not match');
   }
 }

@@ -2,6 +2,7 @@ import { messageOf, UsageError } from '../../../shared/errors.js';
 import { readAvro as readValue } from '../../../shared/records/decode/avro/binary.js';
 import { parseAvroSchema, type AvroType } from '../../../shared/records/decode/avro/types.js';
 import { Cursor } from '../../../shared/records/decode/cursor.js';
+import { Misfit } from '../../../shared/records/decode/values.js';
 import { isObject, stringify, type Json } from '../../../shared/records/json.js';
 import { columnNames, ownColumnNames } from '../fields.js';
 import type { Bytes } from '../open.js';
@@ -16,8 +17,9 @@ export async function* readAvro(reading: Reading, bytes: Bytes): AsyncGenerator<
   const { path, name, options } = reading;
   let line = 0;
   const explained = (error: unknown) => {
-    const place = line > 0 ? ` after row ${line}` : '';
-    return error instanceof UsageError ? error : new UsageError(`cannot read ${name} as Avro${place}: ${messageOf(error)}`);
+    if (error instanceof UsageError) return error;
+    const cause = error instanceof Misfit ? `it is damaged: a value ${error.problem}` : messageOf(error);
+    return new UsageError(`cannot read ${name} as Avro${line > 0 ? ` after row ${line}` : ''}: ${cause}`);
   };
   const { header, type } = await readStart(bytes).catch((error: unknown) => {
     throw explained(error);

@@ -8,10 +8,10 @@ import type { FileRecord, Source } from '../record.js';
 const OPEN_OBJECT = 0x7b;
 
 /** Reads JSON Lines. Blank lines are no records, and a line with an array of objects holds several. */
-export async function* readJsonLines(source: Source, input: Bytes): AsyncGenerator<FileRecord[]> {
+export async function* readJsonLines(source: Source, input: Bytes, limit: number): AsyncGenerator<FileRecord[]> {
   const newline = await newlineOf(input);
   let line = 0;
-  for await (const { bytes, problem } of blocksOf(input, newline)) {
+  for await (const { bytes, problem } of blocksOf(input, newline, limit)) {
     const records: FileRecord[] = [];
     const add = (text: string) => {
       line++;

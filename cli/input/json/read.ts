@@ -24,21 +24,23 @@ export async function* readJson(reading: Reading, bytes: Bytes, byLine: boolean)
   const source: Source = { path: reading.path, format: isArray ? 'json' : 'jsonl' };
   if (start === '' && bytes.ended) source.empty = true;
   await reading.announce(source);
-  yield* shape === 'lines' ? readJsonLines(source, bytes) : readValues(source, bytes, shape);
+  const limit = reading.options.maxRecordBytes ?? MAX_RECORD_BYTES;
+  yield* shape === 'lines' ? readJsonLines(source, bytes, limit) : readValues(source, bytes, shape, limit);
 }
 
-async function* readValues(source: Source, input: Bytes, shape: Exclude<Shape, 'lines'>) {
+async function* readValues(source: Source, input: Bytes, shape: Exclude<Shape, 'lines'>, limit: number) {
   const name = inputName(source.path);
   const { path, guessed } = shape === 'top' ? { path: '', guessed: false } : shape;
   const walker = new JsonWalker(shape === 'top');
   const arrays = new Set<string>();
+  const record = (value: { line: number; bytes: Buffer }) => recordOf(source, value, limit);
   const pick = (found: Found): FileRecord[] => {
     if (found.kind === 'array') {
       if (arrays.size < MAX_ARRAYS_LISTED || found.path === path) arrays.add(found.path);
       return [];
     }
-    if (found.kind === 'object') return shape === 'top' ? [recordOf(source, found)] : [];
-    if (found.kind === 'stray' || found.path === path) return [recordOf(source, found)];
+    if (found.kind === 'object') return shape === 'top' ? [record(found)] : [];
+    if (found.kind === 'stray' || found.path === path) return [record(found)];
     if (guessed && isObjectElement(found)) throw severalArrays(name, [path, found.path]);
     return [];
   };
@@ -64,12 +66,12 @@ async function* readValues(source: Source, input: Bytes, shape: Exclude<Shape, '
   const open = walker.end();
   const problem =
     'the JSON from here to the end of the file never closes: it is cut short, or lacks a quote or bracket';
-  if (open) yield [open.stray ? recordOf(source, open) : { ...recordOf(source, open), problem }];
+  if (open) yield [open.stray ? record(open) : { ...record(open), problem }];
 }
 
-function recordOf(source: Source, { line, bytes }: { line: number; bytes: Buffer }): FileRecord {
-  if (bytes.length > MAX_RECORD_BYTES) {
-    return { source, line, payload: bytes.toString('utf8', 0, EXCERPT_BYTES), problem: tooLong(bytes.length) };
+function recordOf(source: Source, { line, bytes }: { line: number; bytes: Buffer }, limit: number): FileRecord {
+  if (bytes.length > limit) {
+    return { source, line, payload: bytes.toString('utf8', 0, EXCERPT_BYTES), problem: tooLong(bytes.length, limit) };
   }
   if (!isUtf8(bytes)) return { source, line, payload: Uint8Array.from(bytes), problem: NOT_UTF8 };
   return { source, line, payload: bytes.toString() };
