@@ -18,7 +18,7 @@ const QUOTE = 0x22;
 /** How much of a record over the limit is kept, to know it by. */
 export const EXCERPT_BYTES = 1024;
 
-export const tooLong = (length: number, limit: number): string =>
+export const tooLong = (length: number, limit = MAX_RECORD_BYTES): string =>
   `the record has ${length} bytes, over the limit of ${limit}; only its start is shown`;
 
 /** A carriage return ends lines only where it alone ends the first, as on old Macs. */

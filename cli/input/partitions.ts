@@ -8,6 +8,7 @@ import type { FolderColumn, Source } from './source.js';
 
 /** What Hive and Spark write for a null. */
 const NULL_MARKER = '__HIVE_DEFAULT_PARTITION__';
+const COMPACT_DATE = /^(?:19|20)\d{6}$/;
 
 /** The columns that `name=value` folders stand for. Values are text, whatever the other folders hold. */
 export function folderColumns(folders: string[]): FolderColumn[] {
@@ -45,6 +46,7 @@ export class Partition {
     this.columns = columns.map(({ name, value }) => ({ name: spelledByRules(name) ?? name, value }));
     const isGiven = (field: string) => this.columns.some(({ name }) => name === field);
     this.fields = { ...fields, required: fields.required.filter((field) => !isGiven(field)) };
+    this.noteCompactDates();
   }
 
   /** Call it before the source is announced. */
@@ -64,6 +66,17 @@ export class Partition {
       }
       yield records;
     }
+  }
+
+  private noteCompactDates(): void {
+    const { name: file, options } = this.reading;
+    const date = this.columns.find(
+      ({ name, value }) => options.fields.times.includes(name) && COMPACT_DATE.test(value ?? ''),
+    );
+    if (!date || options.timeFormat !== undefined) return;
+    options.note(
+      `${file}: its folder's ${quoted(date.name)} is read as a number. For a date, pass --time-format yyyyMMdd.`,
+    );
   }
 
   /** Text that is no JSON object stays so, and is rejected later. */

@@ -12,6 +12,7 @@ import { Partition } from './partitions.js';
 import type { Reading, ReadOptions } from './reading.js';
 import type { FileRecord } from './record.js';
 import type { Source } from './source.js';
+import { withStandardDates } from './spelling/respell-json.js';
 
 export { fieldsOf, type Fields } from './fields.js';
 export type { ReadOptions };
@@ -63,7 +64,8 @@ export async function* readRecords(paths: string[], options: ReadOptions): Async
 }
 
 async function recordsIn(reading: Reading, input: Input, file: InputFile): Promise<Chunks> {
-  const { messages, stream } = reading.options;
+  const { messages } = reading.options;
+  const stream = streamOf(reading.options);
   const read = (each: Reading) => withFolderColumns(each, input, file);
   if (!messages) return withMessagesHint(reading, await read(reading));
   if (!stream) throw new UsageError('this command does not take --messages');
@@ -89,11 +91,11 @@ async function readerFor(reading: Reading, input: Input, { size }: InputFile): P
   // A CSV may have a column called PAR1, but no control character follows it.
   if (named === 'parquet' || first.startsWith('PAR1\x15')) {
     const { readParquet } = await import('./parquet/read.js');
-    return withDates(reading, readParquet(reading, input.bytes, input.compressed ? undefined : size));
+    return withStandardDates(reading, readParquet(reading, input.bytes, input.compressed ? undefined : size));
   }
   if (named === 'avro' || first.startsWith('Obj\x01')) {
     const { readAvro } = await import('./avro/read.js');
-    return withDates(reading, readAvro(reading, input.bytes));
+    return withStandardDates(reading, readAvro(reading, input.bytes));
   }
   const foreign = FOREIGN.find(({ magic }) => first.startsWith(magic));
   if (foreign) throw new UsageError(`${name} is ${foreign.advice}.`);
@@ -104,8 +106,8 @@ async function readerFor(reading: Reading, input: Input, { size }: InputFile): P
   const text = await asUtf8(name, input.bytes, options.encoding);
   if (!isCsv(await startOf(text.bytes), named, options)) {
     const read = (each: Reading) => readJson(each, text.bytes, named === 'jsonl');
-    const inside = options.messages || options.records !== undefined ? undefined : options.stream?.decoding.records;
-    return withDates(reading, inside === undefined ? read(reading) : readEnvelopes(reading, inside, read));
+    const inside = options.messages || options.records !== undefined ? undefined : streamOf(options)?.decoding.records;
+    return withStandardDates(reading, inside === undefined ? read(reading) : readEnvelopes(reading, inside, read));
   }
   const { readCsv } = await import('./csv/read.js');
   return readCsv(reading, text, named === 'tsv');
@@ -117,8 +119,4 @@ function isCsv(start: string, named: NamedFormat | undefined, { format }: ReadOp
   return !(looksJson || start === '' || start.startsWith('{') || /^\{".*\}\s*$/m.test(start));
 }
 
-async function withDates(reading: Reading, chunks: Chunks): Promise<Chunks> {
-  const { fields, timeFormat } = reading.options;
-  if (fields.times.length === 0 || timeFormat !== undefined) return chunks;
-  return (await import('./spelling/respell-json.js')).withStandardDates(reading, chunks);
-}
+const streamOf = ({ stream }: ReadOptions) => (typeof stream === 'object' ? stream : undefined);

@@ -98,6 +98,11 @@ describe("a folder's column", () => {
     expect(notes).toEqual([expect.stringMatching(/a.csv: .*"day" differs/)]);
   });
 
+  test('that is the time and looks like 20260304 gets a note', async () => {
+    const { notes } = await read({ 'in/dt=20260304/a.csv': 'id\n1\n' }, { inputs: ['in'], times: ['dt'] });
+    expect(notes).toEqual([expect.stringContaining('--time-format yyyyMMdd')]);
+  });
+
   test('does not mend a broken record', async () => {
     const { records } = await read({ 'in/day=1/a.jsonl': '{"id":\n7\n' }, { inputs: ['in'] });
     expect(records.map(({ payload }) => payload)).toEqual(['{"id":', '7']);
