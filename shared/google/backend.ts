@@ -10,10 +10,14 @@ import { Clients } from './clients.js';
 import { Firestore } from './firestore/firestore.js';
 import { firestoreRules } from './firestore/rules-store.js';
 import { streamSetting } from './firestore/texts.js';
+import { pubSubSchemas } from './pubsub/schemas.js';
 import { pubSubTopic } from './pubsub/topic.js';
 
-/** A full batch is one BatchWrite and, as a rule, one append. */
-const BATCH_LIMITS: BatchLimits = { lingerMs: 5, maxItems: 500, maxBytes: 4_000_000, maxRunning: 8 };
+/**
+ * A full batch is one BatchWrite and, as a rule, one append. Each batch also costs a receipt, which is written, read by
+ * reconciliation and deleted, so under load it lingers until it holds some tens of events.
+ */
+export const BATCH_LIMITS: BatchLimits = { lingerMs: 40, maxItems: 500, maxBytes: 4_000_000, maxRunning: 8 };
 
 /**
  * Connects to nothing until it is used. Closing it closes `clients`. Opening a stream puts this process's claim store
@@ -24,6 +28,7 @@ export function googleBackend(deployment: Deployment, clients = new Clients(depl
   const claimStore = parseClaimStoreKind(clients.env[CLAIMS_VARIABLE] || DEFAULT_CLAIM_STORE);
   return {
     rules: firestoreRules(firestore),
+    schemas: pubSubSchemas(clients),
     batchLimits: BATCH_LIMITS,
     async open(stream) {
       // Loading a client takes long enough to use up a short lease, so it is done before the first claim.

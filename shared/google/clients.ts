@@ -51,6 +51,8 @@ export class Clients {
   constructor(
     readonly deployment: Deployment,
     readonly env: NodeJS.ProcessEnv = process.env,
+    /** For every gRPC client, such as another endpoint or other credentials. */
+    private readonly clientOptions: object = {},
   ) {}
 
   isEmulated(service: Service): boolean {
@@ -127,7 +129,13 @@ export class Clients {
         'grpc.enable_http_proxy': 0,
       };
       // A client may have a copy of grpc-js of its own, which would not recognise the Metadata that our copy makes.
-      const options = { grpc, projectId: this.deployment.project, ...CHANNEL_OPTIONS, ...endpoint };
+      const options = {
+        grpc,
+        projectId: this.deployment.project,
+        ...CHANNEL_OPTIONS,
+        ...this.clientOptions,
+        ...endpoint,
+      };
       const stub = (await new Generated(options as never).initialize()) as Stub;
       this.onClose(() => stub.close());
       return stub;

@@ -1,5 +1,5 @@
 // gRPC calls with a deadline and retries, whose failures are Outages.
-import { Metadata, status, type CallOptions, type ClientReadableStream } from '@grpc/grpc-js';
+import { Metadata, status, type CallOptions, type ClientReadableStream, type ServiceError } from '@grpc/grpc-js';
 import { Outage } from '../errors.js';
 import { Backoff } from './backoff.js';
 import type { Stub } from './clients.js';
@@ -22,8 +22,8 @@ export function describeStatus({ code, message }: RpcStatus): string {
 }
 
 export function statusOf(error: unknown): RpcStatus {
-  const { code = status.UNKNOWN, details = '' } = error as { code?: status; details?: string };
-  return { code, message: details };
+  const { code = status.UNKNOWN, details, message = '' } = error as Partial<ServiceError>;
+  return { code, message: details ?? message };
 }
 
 /** A call that ended with a status other than OK. */

@@ -13,7 +13,7 @@ export const RULES = `streams:
     totals: { sum: [amount], by: [currency] }
 `;
 
-const PUBLISHED = 30;
+const PUBLISHED = 8;
 const IN_BURST = 60;
 const COPIES = 4;
 

@@ -8,15 +8,20 @@ import { deploy, describeOnEmulators, forThisTest, runFunction } from '../emulat
 
 const payment = (transaction_id, more) => ({ transaction_id, amount: 5, event_time: new Date(), ...more });
 
+const WITHOUT_RETRIES = { NODE_OPTIONS: `--import ${new URL('../emulators/no-retries.mjs', import.meta.url)}` };
+
 async function keptIn(deployment) {
   const rows = await deployment.query('SELECT transaction_id FROM {payments} ORDER BY transaction_id');
   return rows.map(({ transaction_id }) => transaction_id);
 }
 
 describeOnEmulators('dedupe', () => {
-  test('copies pushed to two instances at once give one row per key, and the ledger has the rest', async () => {
-    await concurrentCopies();
-  });
+  test.each(['firestore', 'bigtable'])(
+    'on %s, copies pushed to two instances at once give one row per key, and the ledger has the rest',
+    async (claims) => {
+      await concurrentCopies({ claims });
+    },
+  );
 
   test('bad input goes to the ledger with its cause, bytes and attributes, and the rest is kept', async () => {
     const deployment = await deploy(RULES);
@@ -35,7 +40,9 @@ describeOnEmulators('dedupe', () => {
     expect(await keptIn(deployment)).toEqual(['A', 'Z']);
     expect(await deployment.query('SELECT * FROM {payments_dropped} ORDER BY _delivery')).toMatchObject(
       bad.map(([line, cause]) => ({
-        ...{ _reason: 'rejected', _detail: expect.stringMatching(cause), _attributes: '{"till":"7"}' },
+        _reason: 'rejected',
+        _detail: expect.stringMatching(cause),
+        _attributes: '{"till":"7"}',
         [typeof line === 'string' ? '_payload' : '_payload_bytes']: line,
       })),
     );
@@ -70,13 +77,13 @@ describeOnEmulators('dedupe', () => {
     ];
     const relays = await Promise.all(variables.map((name) => forThisTest(startRelay(deployment.env[name]))));
     const env = Object.fromEntries(variables.map((name, index) => [name, relays[index].address]));
-    const dedupe = await runFunction(deployment, { env: { ...env, FIRSTSEEN_LEASE_MS: '9000' } });
+    const dedupe = await runFunction(deployment, { env: { ...env, ...WITHOUT_RETRIES, FIRSTSEEN_LEASE_MS: '9000' } });
     const pushUntilKept = (record) => until('a 204', async () => (await dedupe.push('payments', record)) === 204);
     await pushUntilKept(payment('A'));
 
     for (const [index, relay] of relays.entries()) {
-      // Older than the window, so that it needs a lookup as well.
-      const record = payment(`B${index}`, { event_time: new Date(Date.now() - 7_200_000) });
+      // Older than keys are remembered, so that it needs a lookup as well.
+      const record = payment(`B${index}`, { event_time: new Date(Date.now() - 30 * 86_400_000) });
       relay.cut();
       expect(await dedupe.push('payments', record)).toBe(503);
       expect(await keptIn(deployment)).not.toContain(record.transaction_id);
@@ -120,17 +127,17 @@ describeOnEmulators('dedupeEvent', () => {
     const relay = await forThisTest(startRelay(deployment.env.FIRESTORE_EMULATOR_HOST));
     const { url } = await runFunction(deployment, {
       target: 'dedupeEvent',
-      env: { FIRESTORE_EMULATOR_HOST: relay.address },
+      env: { FIRESTORE_EMULATOR_HOST: relay.address, ...WITHOUT_RETRIES },
     });
     const topic = `projects/${deployment.project}/topics/payments`;
     const sendEvent = async (record) => {
       const envelope = envelopeOf(record);
       const response = await post(url, envelope, {
-        ...{ 'ce-specversion': '1.0', 'ce-id': envelope.message.messageId, 'ce-time': envelope.message.publishTime },
-        ...{
-          'ce-type': 'google.cloud.pubsub.topic.v1.messagePublished',
-          'ce-source': `//pubsub.googleapis.com/${topic}`,
-        },
+        'ce-specversion': '1.0',
+        'ce-id': envelope.message.messageId,
+        'ce-time': envelope.message.publishTime,
+        'ce-type': 'google.cloud.pubsub.topic.v1.messagePublished',
+        'ce-source': `//pubsub.googleapis.com/${topic}`,
       });
       return response.status;
     };

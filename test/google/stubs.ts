@@ -1,11 +1,7 @@
 // Loopback servers that speak the services' protocols to the real clients, and fail as the services are known to.
 import { createServer } from 'node:http';
 import { json } from 'node:stream/consumers';
-import { v1 as bigQueryStorage } from '@google-cloud/bigquery-storage';
-import firestore from '@google-cloud/firestore';
-import { v1 as pubSub } from '@google-cloud/pubsub';
-import { credentials, Server, ServerCredentials } from '@grpc/grpc-js';
-import { PassThroughClient } from 'google-auth-library';
+import { Server, ServerCredentials } from '@grpc/grpc-js';
 import { onTestFinished } from 'vitest';
 import { Clients } from '../../shared/google/clients.js';
 import { HOST, listen } from '../emulators/processes.mjs';
@@ -16,10 +12,13 @@ export const DEPLOYMENT = { project: 'test-project', name: 'my-pipe' };
 /** Long enough never to run out on a loaded machine. */
 export const AMPLE_MS = 60_000;
 
-const GENERATED = {
-  bigQueryWrite: bigQueryStorage.BigQueryWriteClient,
-  firestore: firestore.v1.FirestoreClient,
-  pubSub: pubSub.PublisherClient,
+const CONNECT = {
+  bigQueryWrite: (clients) => clients.bigQueryWrite('any'),
+  bigtable: (clients) => clients.bigtable(),
+  firestore: (clients) => clients.firestore(),
+  pubSub: (clients) => clients.publisher(),
+  schemas: (clients) => clients.schemas(),
+  subscriber: (clients) => clients.subscriber(),
 };
 
 /** Every service's variable names the one port, so that no client can reach anything else. */
@@ -33,16 +32,14 @@ export function clientsAt(port) {
 }
 
 /** Serves `methods` by the service definition that its real client has. */
-export async function grpcStub(service, methods, wantedPort = 0) {
+export async function grpcStub(service, methods, wantedPort = 0, credentials = ServerCredentials.createInsecure()) {
   const server = new Server({ 'grpc.max_receive_message_length': -1 });
   onTestFinished(() => server.forceShutdown());
   const port = await new Promise((resolve, reject) => {
     const done = (error, bound) => (error ? reject(error) : resolve(bound));
-    server.bindAsync(`${HOST}:${wantedPort}`, ServerCredentials.createInsecure(), done);
+    server.bindAsync(`${HOST}:${wantedPort}`, credentials, done);
   });
-  const endpoint = { servicePath: HOST, port, sslCreds: credentials.createInsecure() };
-  const stub = await new GENERATED[service]({ ...endpoint, authClient: new PassThroughClient() }).initialize();
-  stub.close();
+  const stub = await CONNECT[service](clientsAt(port));
   server.addService(stub.constructor.service, methods);
   return { server, port, clients: clientsAt(port) };
 }

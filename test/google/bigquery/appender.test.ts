@@ -24,7 +24,9 @@ const badRows = (message, ...indexes) =>
 
 /** `answer(ids, call)` gives the reply, or nothing. Each id is short and comes first, so its length is byte 1. */
 async function bigQuery(answer = () => STORED) {
-  const [requests, stored, calls] = [[], [], []];
+  const requests = [];
+  const stored = [];
+  const calls = [];
   const appendRows = (call) => {
     calls.push(call);
     call.on('data', async (request) => {
@@ -83,6 +85,23 @@ describe('a reply that is no success', () => {
     const { append } = await bigQuery(() => rejected(status.INVALID_ARGUMENT, 'Bad value: 4111-1111'));
     expect((await failureOf(append('a'))).message).not.toContain('4111');
   });
+
+  test.each([
+    "Input schema has more fields than BigQuery schema, extra fields: 'blob'",
+    'Invalid proto schema: Row.blob is not defined',
+  ])('keeps text that holds no value: %s', async (text) => {
+    const { append } = await bigQuery(() => rejected(status.INVALID_ARGUMENT, text));
+    expect((await failureOf(append('a'))).message).toContain(`INVALID_ARGUMENT: ${text}`);
+  });
+
+  test('for a quota stored nothing, so it is tried again within the time limit', async () => {
+    const overQuota = rejected(status.RESOURCE_EXHAUSTED, "Exceeds 'AppendRows throughput' quota, user_id: 1");
+    const { append, appender, requests, stored } = await bigQuery(([id]) =>
+      id === 'a' && requests.length > 2 ? STORED : overQuota,
+    );
+    expect([await append('a'), stored, requests.length]).toEqual([[], ['a'], 3]);
+    await expectOutage(appender.append(rowsOf('b'), 1500), true);
+  });
 });
 
 describe('bad rows', () => {
@@ -137,7 +156,10 @@ describe('a fault of the table', () => {
     const release = [];
     const { append, stored } = await bigQuery(async ([id]) => {
       // All three are in flight together, and are answered last first.
-      await new Promise((resolve) => release.unshift(resolve) === 3 && release.forEach((each) => each()));
+      await new Promise((resolve) => {
+        release.unshift(resolve);
+        if (release.length === 3) release.forEach((each) => each());
+      });
       return { ...(id === 'bad' ? badRows('Invalid value', 0) : STORED), updatedSchema };
     });
     const results = await Promise.all([append('bad'), append('a'), append('b')]);

@@ -1,11 +1,7 @@
-import { createRequire } from 'node:module';
 import fc from 'fast-check';
+import protobuf from 'protobufjs';
 import { expect, test } from 'vitest';
 import { RowEncoder } from '../../../shared/google/bigquery/row-encoder.js';
-
-// The client's own protobuf library reads the rows back, by the descriptor that BigQuery would be sent.
-const requireFromClient = createRequire(createRequire(import.meta.url).resolve('@google-cloud/bigquery-storage'));
-const { Field, Type } = requireFromClient('protobufjs');
 
 const TYPES = ['string', 'integer', 'numeric', 'float', 'boolean', 'timestamp', 'date', 'json', 'bytes'];
 
@@ -13,9 +9,10 @@ const TYPES = ['string', 'integer', 'numeric', 'float', 'boolean', 'timestamp', 
 const padding = Array.from({ length: 12 }, (_, index) => ({ name: `unused${index}`, type: 'string' }));
 const encoder = new RowEncoder({ name: 't', fields: [...padding, ...TYPES.map((type) => ({ name: type, type }))] });
 
-const message = new Type('Row');
+// Rows are read back by the descriptor that BigQuery would be sent.
+const message = new protobuf.Type('Row');
 for (const { name, number, type } of encoder.descriptor.field) {
-  message.add(new Field(name, number, type.replace('TYPE_', '').toLowerCase()));
+  message.add(new protobuf.Field(name, number, type.replace('TYPE_', '').toLowerCase()));
 }
 const sent = (row) => message.toObject(message.decode(encoder.encode(row)), { longs: String });
 
@@ -35,8 +32,16 @@ test.each([
   ['string', '', ''],
   ['boolean', false, false],
   ['float', 0, 0],
+  ['float', NaN, NaN],
+  ['float', -Infinity, -Infinity],
+  ['string', 'half a pair \ud83d', 'half a pair \ufffd'],
 ])('the %s %s is sent as %s', (type, cell, expected) => {
   expect(sent({ [type]: cell })).toEqual({ [type]: expected });
+});
+
+test('the bytes are those that the protocol buffer encoding prescribes', () => {
+  const bytes = Buffer.from(encoder.encode({ string: 'é', integer: 300n, timestamp: -1n }));
+  expect(bytes.toString('hex')).toBe(['6a02c3a9', '70ac02', '9001ffffffffffffffffff01'].join(''));
 });
 
 test('null and missing cells are left out, which BigQuery reads as NULL', () => {

@@ -1,5 +1,7 @@
 import { expect, test } from 'vitest';
+import { parseStream } from '../../../shared/config/parse.js';
 import { Outage } from '../../../shared/errors.js';
+import { billedLookups } from '../../../shared/google/bigquery/table.js';
 import { BigQueryWarehouse } from '../../../shared/google/bigquery/warehouse.js';
 import { AMPLE_MS, failureOf, restStub } from '../stubs.js';
 
@@ -34,6 +36,29 @@ test('waits for the job in its location, and reads every page', async () => {
     expect(path).toBe('/bigquery/v2/projects/test-project/queries/job_1');
     expect(query).toMatchObject({ location: 'europe-west1', 'formatOptions.useInt64Timestamp': 'true' });
   }
+});
+
+test('gives a long result a page at a time, and fails one that is cut short', async () => {
+  const replies = [page([1], { pageToken: 'a', totalRows: '3' }), page([2])];
+  const { warehouse, requests } = await bigQuery(({ number }) => replies[number]);
+  const pages = warehouse.pages({ sql: 'SELECT' });
+  expect([(await pages.next()).value, requests.length]).toEqual([[{ n: 1n }], 1]);
+  expect((await pages.next()).value).toEqual([{ n: 2n }]);
+  await expect(pages.next()).rejects.toThrow("2 of a result's 3 rows");
+});
+
+test.each([
+  [{ totalBytesBilled: '20971520', totalBytesProcessed: '20000000' }, 20_971_520],
+  [{ totalBytesProcessed: '20000000' }, 20_000_000],
+  [{ totalBytesProcessed: '5' }, 10 * 2 ** 20],
+])('a lookup that reports %o is estimated for free, capped, and counted as %i bytes', async (figures, bytesBilled) => {
+  const { clients, requests } = await restStub(({ body }) =>
+    body.dryRun ? { totalBytesProcessed: '30000000' } : page([], figures),
+  );
+  const lookups = billedLookups(clients, parseStream('payments', { key: ['id'] }));
+  expect(await lookups.estimateBytes(['a'], undefined)).toBe(30_000_000);
+  expect(await lookups.lookUp(['a'], undefined, 40_000_000.5)).toEqual({ rows: new Map(), bytesBilled });
+  expect(requests.map(({ body }) => body.maximumBytesBilled)).toEqual([undefined, '40000001']);
 });
 
 test('rounds no value', async () => {
@@ -100,7 +125,10 @@ test.each([
 test.each([
   [
     'a refusal',
-    (response) => ((response.statusCode = 403), { error: { code: 403, message: 'Access Denied' } }),
+    (response) => {
+      response.statusCode = 403;
+      return { error: { code: 403, message: 'Access Denied' } };
+    },
     'Denied',
   ],
   [
