@@ -11,12 +11,14 @@ import { envelopeOf, startFunction } from '../emulators/function.mjs';
 import { ROOT } from '../emulators/locate.mjs';
 import { freePorts, HOST, until } from '../emulators/processes.mjs';
 import { startEmulators } from '../emulators/start.mjs';
+import { install, npmInstall } from '../tools/install.mjs';
 import { quantile } from './cloud/load.mjs';
 import { push } from './cloud/push.mjs';
+import { scaled } from './cloud/scale.mjs';
 import { audit, paymentsFrom, RULES, STREAM } from './cloud/traffic.mjs';
-import { installIn } from './peers/install.mjs';
 
-const [WARM_UPS, ROUNDS] = [3, 31];
+const WARM_UPS = scaled(3);
+const ROUNDS = scaled(31);
 const MOST_RATIO = 1.2;
 
 const BARE = 'bare function that stores the message';
@@ -31,18 +33,19 @@ function installBundle({ folder, config }) {
   const build = [join(ROOT, 'dist/cli/main.js'), 'build', '--config', config, '--out', out];
   execFileSync(process.execPath, build, { stdio: 'pipe' });
   const source = join(out, 'function');
-  installIn(source);
+  npmInstall(source);
   copyFileSync(new URL('cloud/bare-function.mjs', import.meta.url), join(source, 'bare.mjs'));
   return source;
 }
 
 async function coldStartMs(deployment, options, record) {
-  const [[port], envelope] = [await freePorts(1), envelopeOf(record)];
+  const [port] = await freePorts(1);
+  const envelope = envelopeOf(record);
   const startMs = performance.now();
   const answering = until('the function', () => push(`http://${HOST}:${port}`, envelope), { everyMs: 5 });
-  const [started, [status, endMs]] = await Promise.all([
+  const [started, { status, endMs }] = await Promise.all([
     startFunction(deployment, { ...options, port }),
-    answering.then((answer) => [answer, performance.now()]),
+    answering.then((answer) => ({ status: answer, endMs: performance.now() })),
   ]);
   await started.stop();
   assert.equal(status, 204, started.output());
@@ -51,7 +54,8 @@ async function coldStartMs(deployment, options, record) {
 
 async function measure(deployment) {
   const source = installBundle(deployment);
-  const [timesMs, sent] = [Object.fromEntries(Object.keys(CONTENDERS).map((name) => [name, []])), []];
+  const timesMs = Object.fromEntries(Object.keys(CONTENDERS).map((name) => [name, []]));
+  const sent = [];
   for (let round = -WARM_UPS; round < ROUNDS; round++) {
     for (const [name, env] of Object.entries(CONTENDERS)) {
       const [record] = paymentsFrom(`${name}/${round}`, 1, Date.now());
@@ -66,8 +70,10 @@ async function measure(deployment) {
 }
 
 export default async function coldStart() {
+  install('bqemulator');
   const emulators = await startEmulators();
-  let deployment, timesMs;
+  let deployment;
+  let timesMs;
   try {
     deployment = await createDeployment(emulators.env, RULES);
     timesMs = await measure(deployment);

@@ -1,14 +1,15 @@
-import { expect } from 'vitest';
-import { emulatorTest, env } from '../emulators/vitest.mjs';
+import { test } from 'vitest';
+import { describeOnEmulators, env } from '../emulators/vitest.mjs';
 import { runTrial } from './trial.mjs';
 
-emulatorTest(
-  'kills and outages under load lose nothing and leave one row per key',
-  async () => {
-    const faults = ['kill', 'Firestore', 'kill', 'BigQuery', 'kill'];
-    const result = await runTrial(env, 'firstseen', { faults, seed: 1 });
-    expect(result).toMatchObject({ kills: 3, cuts: 2, lost: 0, doubled: 0, unaccounted: 0 });
+// Side by side, as each spends most of its time waiting out cuts and leases.
+describeOnEmulators('kills and outages under load lose nothing and leave one row per key', () => {
+  test.concurrent.for([
+    { contender: 'firstseen', faults: ['kill', 'claims', 'kill', 'BigQuery', 'kill'], kills: 3, cuts: 2 },
+    { contender: 'firstseen-bigtable', faults: ['kill', 'claims', 'kill'], kills: 2, cuts: 1 },
+  ])('$contender', { timeout: 600_000 }, async ({ contender, faults, kills, cuts }, { expect }) => {
+    const result = await runTrial(env, contender, { faults, seed: 1 });
+    expect(result).toMatchObject({ kills, cuts, lost: 0, doubled: 0, unaccounted: 0 });
     expect(result.redeliveries).toBeGreaterThan(0);
-  },
-  600_000,
-);
+  });
+});

@@ -1,14 +1,14 @@
-// npm run faults [-- [--seed N] [CONTENDER...]]
+// npm run faults [-- [--seed N] [--rounds N] [CONTENDER...]]
 import { parseArgs } from 'node:util';
 import { formatTable } from '../../dist/cli/terminal/table.js';
 import { formatCount } from '../../dist/shared/text.js';
-import { installPowertools } from '../bench/peers/install.mjs';
-import { CONTENDERS } from '../bench/peers/open.mjs';
+import { CLAIM_STORES, CONTENDERS } from '../bench/peers/open.mjs';
 import { startEmulators } from '../emulators/start.mjs';
+import { install } from '../tools/install.mjs';
 import { CUT_MS, LEASE_MS, runTrial } from './trial.mjs';
 
 const KILLS = Array(6).fill('kill');
-const FAULTS = ['Firestore', 'BigQuery', 'Firestore', 'BigQuery'].flatMap((service) => [...KILLS, service]);
+const ROUND = [...KILLS, 'claims', ...KILLS, 'BigQuery'];
 
 const COLUMNS = {
   messages: 'messages',
@@ -23,13 +23,14 @@ const COLUMNS = {
 };
 
 function refuse(message) {
-  console.error(`${message}\nUsage: npm run faults [-- [--seed N] [${CONTENDERS.join('|')}]...]`);
+  console.error(`${message}\nUsage: npm run faults [-- [--seed N] [--rounds N] [${CONTENDERS.join('|')}]...]`);
   process.exit(2);
 }
 
 function readArguments() {
   try {
-    return parseArgs({ options: { seed: { type: 'string', default: '1' } }, allowPositionals: true });
+    const options = { seed: { type: 'string', default: '1' }, rounds: { type: 'string', default: '2' } };
+    return parseArgs({ options, allowPositionals: true });
   } catch (error) {
     return refuse(error.message);
   }
@@ -38,15 +39,17 @@ function readArguments() {
 const { values, positionals } = readArguments();
 const contenders = positionals.length > 0 ? positionals : CONTENDERS;
 for (const name of contenders) if (!CONTENDERS.includes(name)) refuse(`There is no contender called ${name}.`);
+if (!/^[1-9]\d*$/.test(values.rounds)) refuse('--rounds must be a whole number above 0.');
+const faults = Array(Number(values.rounds)).fill(ROUND).flat();
 
-await import('../emulators/install.mjs');
-if (contenders.includes('powertools')) installPowertools();
+install('bqemulator');
+if (contenders.includes('powertools')) install('powertools');
 const emulators = await startEmulators();
 const results = {};
 try {
   for (const name of contenders) {
-    console.error(`Putting ${name} through ${FAULTS.length} faults, which takes about two minutes`);
-    results[name] = await runTrial(emulators.env, name, { faults: FAULTS, seed: values.seed });
+    console.error(`Putting ${name} through ${faults.length} faults, which takes about a minute a round`);
+    results[name] = await runTrial(emulators.env, name, { faults, seed: values.seed });
   }
 } finally {
   await emulators.stop();
@@ -61,8 +64,9 @@ console.log(formatTable(['', ...Object.values(COLUMNS)], rows));
 console.log('lost: acknowledged events with no row. doubled: rows beyond one for an event.');
 console.log('unaccounted: acknowledged messages in neither the table nor the ledger. The peers keep no ledger.');
 
-const { lost, doubled, unaccounted } = results.firstseen ?? {};
-if (lost || doubled || unaccounted) {
-  console.error('firstseen broke a promise.');
+for (const name of Object.keys(CLAIM_STORES)) {
+  const { lost, doubled, unaccounted } = results[name] ?? {};
+  if (!lost && !doubled && !unaccounted) continue;
+  console.error(`${name} broke a promise.`);
   process.exitCode = 1;
 }

@@ -13,7 +13,7 @@ async function open(stream) {
   await clients.bigQueryWrite(stream.name);
   const table = new BigQueryAppender(clients, tableSchema(stream));
   const append = (rows) => table.append(rows, timing.appendTimeoutMs);
-  return openPeer(process.env.CONTENDER, { deployment, append, leaseMs: timing.leaseMs });
+  return openPeer(process.env.CONTENDER, { clients, append, leaseMs: timing.leaseMs });
 }
 
 const pipelines = new Pipelines(rules.streams, open, realRuntime);

@@ -6,7 +6,8 @@ import { until } from '../emulators/processes.mjs';
 const GAP_MS = 10;
 /** Pub/Sub too holds new messages back from an endpoint that is slow or failing. */
 const MAX_UNACKNOWLEDGED = 150;
-const [FIRST_BACKOFF_MS, LONGEST_BACKOFF_MS] = [1000, 8000];
+const FIRST_BACKOFF_MS = 1000;
+const LONGEST_BACKOFF_MS = 8000;
 
 /**
  * Stands in for a push subscription and its load balancer: it delivers each message to the instances in turn, again and
@@ -61,7 +62,7 @@ export class Sender {
   }
 
   #next() {
-    const up = this.instances.filter(({ isUp }) => isUp);
+    const up = this.instances.filter((instance) => instance.isUp);
     return up[this.#turn++ % up.length];
   }
 }

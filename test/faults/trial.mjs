@@ -4,6 +4,7 @@ import { fileURLToPath } from 'node:url';
 import { ENVIRONMENT, ledgerName } from '../../dist/shared/config/names.js';
 import { EMULATOR_VARIABLES } from '../../dist/shared/google/clients.js';
 import { audit, paymentsFrom, RULES, STREAM } from '../bench/cloud/traffic.mjs';
+import { CLAIM_STORES } from '../bench/peers/open.mjs';
 import { createDeployment } from '../emulators/deployment.mjs';
 import { startFunction } from '../emulators/function.mjs';
 import { startRelay } from '../emulators/proxy.mjs';
@@ -18,7 +19,8 @@ export const LEASE_MS = 12_000;
 export const CUT_MS = 5000;
 const MESSAGES_PER_FAULT = 200;
 
-const SERVICES = { Firestore: ['firestore'], BigQuery: ['bigQuery', 'bigQueryWrite'] };
+/** What a cut takes away. */
+const SERVICES = { claims: ['firestore', 'bigtable'], BigQuery: ['bigQuery', 'bigQueryWrite'] };
 
 class Trial {
   #sender = new Sender();
@@ -30,19 +32,21 @@ class Trial {
   #counts = { kills: 0, killedRequests: 0, cuts: 0 };
 
   constructor(contender, seed) {
-    Object.assign(this, { contender, seed, chance: chanceFrom(seed) });
-    if (contender !== 'firstseen') Object.assign(this.#env, { FUNCTION_SOURCE: PEER_FUNCTION, CONTENDER: contender });
+    this.claimStore = CLAIM_STORES[contender];
+    this.isPeer = this.claimStore === undefined;
+    this.seed = seed;
+    this.chance = chanceFrom(seed);
+    if (this.isPeer) Object.assign(this.#env, { FUNCTION_SOURCE: PEER_FUNCTION, CONTENDER: contender });
   }
 
   async run(env, faults) {
-    this.#deployment = this.#own(await createDeployment(env, RULES));
+    this.#deployment = this.#own(await createDeployment(env, RULES, { claims: this.claimStore }));
     for (const service of Object.values(SERVICES).flat()) {
       const variable = EMULATOR_VARIABLES[service];
       this.#relays[service] = this.#own(await startRelay(env[variable]));
       this.#env[variable] = this.#relays[service].address;
     }
-    await this.#start(0, 'first');
-    await this.#start(1, 'second');
+    await Promise.all([this.#start(0, 'first'), this.#start(1, 'second')]);
     const records = paymentsFrom(this.seed, faults.length * MESSAGES_PER_FAULT, Date.now());
     for (const [step, fault] of faults.entries()) await this.#step(step, fault, records.splice(0, MESSAGES_PER_FAULT));
     await this.#sender.drained();
@@ -53,6 +57,7 @@ class Trial {
     for (const each of this.#started) await each.stop();
   }
 
+  /** Has `started` stopped with the trial: after the sender, and before whatever was started earlier. */
   #own(started) {
     this.#started.splice(1, 0, started);
     return started;
@@ -70,7 +75,8 @@ class Trial {
 
   /** The fault strikes at a seeded message, the same for every contender, while the rest are being published. */
   async #step(step, fault, records) {
-    const [before, delayMs] = [this.chance.between(40, 100), this.chance.between(0, 50)];
+    const before = this.chance.between(40, 100);
+    const delayMs = this.chance.between(0, 50);
     await this.#sender.publish(records.splice(0, before));
     const striking = sleep(delayMs).then(() => (fault === 'kill' ? this.#kill(step) : this.#cut(fault)));
     await Promise.all([striking, this.#sender.publish(records)]);
@@ -110,12 +116,12 @@ class Trial {
       messages: sent.length,
       redeliveries,
       // The peers keep no ledger.
-      unaccounted: this.contender === 'firstseen' ? sent.length - accounted.size : undefined,
+      unaccounted: this.isPeer ? undefined : sent.length - accounted.size,
     };
   }
 }
 
-/** Each of `faults` is `kill`, or the service to cut off: `Firestore` or `BigQuery`. */
+/** Each of `faults` is `kill`, or the service to cut off: `claims` or `BigQuery`. */
 export async function runTrial(env, contender, { faults, seed }) {
   const trial = new Trial(contender, seed);
   try {

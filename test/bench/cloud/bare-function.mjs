@@ -15,7 +15,8 @@ const bigQuery = env.NARROW_IMPORT
 
 function connect(Client, address) {
   const [servicePath, port] = address.split(':');
-  const [sslCreds, authClient] = [credentials.createInsecure(), new PassThroughClient()];
+  const sslCreds = credentials.createInsecure();
+  const authClient = new PassThroughClient();
   return new Client({ projectId, servicePath, port: Number(port), sslCreds, authClient });
 }
 

@@ -1,4 +1,4 @@
-// One contender, on the Firestore emulator and the stand-in sink. All three sit behind the same push handler.
+// One contender, on a claim store's emulator and the stand-in sink. All sit behind the same push handler.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { http } from '@google-cloud/functions-framework';
 import { deployment, rules } from '../../../dist/functions/setup.js';
@@ -8,49 +8,43 @@ import { googleBackend } from '../../../dist/shared/google/backend.js';
 import { Clients } from '../../../dist/shared/google/clients.js';
 import { messageIn } from '../../../dist/shared/push/envelope.js';
 import { handlePush, Pipelines } from '../../../dist/shared/push/handlers.js';
-import { openPeer } from '../peers/open.mjs';
+import { CLAIM_STORES, openPeer } from '../peers/open.mjs';
+import { countBigtable, countFirestore, noCounts } from './counts.mjs';
 import { drive } from './load.mjs';
 
 const { CONTENDER, SINK_MS } = process.env;
 const [stream] = rules.streams;
 
-/** Firestore documents. `refused` are the writes whose condition failed, and are not among `writes`. */
-const counts = { writes: 0, refused: 0, reads: 0 };
+const counts = noCounts();
 const payloads = [];
+let cpuSoFar = process.cpuUsage();
 
-const slowly = (store) => async (rows) => {
+async function appendToLedger() {
   await sleep(Number(SINK_MS));
-  rows.forEach(store);
   return [];
-};
-const append = slowly((row) => payloads.push(row._payload));
-
-/** Counts at the gRPC stub, below all of firstseen's code. */
-function countCalls(stub) {
-  const { batchWrite, batchGetDocuments } = stub;
-  stub.batchWrite = (request, metadata, options, done) =>
-    batchWrite.call(stub, request, metadata, options, (error, reply) => {
-      for (const { code } of reply?.status ?? []) counts[code === 0 ? 'writes' : 'refused']++;
-      done(error, reply);
-    });
-  stub.batchGetDocuments = (request, ...rest) => {
-    counts.reads += request.documents.length;
-    return batchGetDocuments.call(stub, request, ...rest);
-  };
 }
 
-async function openFirstseen() {
+async function append(rows) {
+  await sleep(Number(SINK_MS));
+  for (const row of rows) payloads.push(row._payload);
+  return [];
+}
+
+async function open() {
   const clients = new Clients(deployment);
-  countCalls(await clients.firestore());
+  const claimStore = CLAIM_STORES[CONTENDER];
+  if (claimStore === 'bigtable') countBigtable(await clients.bigtable(), counts);
+  else countFirestore(await clients.firestore(), counts);
+  if (!claimStore) return openPeer(CONTENDER, { clients, append, counts });
+
   const backend = googleBackend(deployment, clients);
-  const open = async () => {
-    const stores = await backend.open(stream);
-    return { ...stores, table: { ...stores.table, append }, ledger: { append: slowly(() => undefined) } };
+  const openWithSink = async (adopted) => {
+    const stores = await backend.open(adopted);
+    return { ...stores, table: { ...stores.table, append }, ledger: { append: appendToLedger } };
   };
-  return openPipeline(stream, { ...backend, open });
+  return openPipeline(stream, { ...backend, open: openWithSink });
 }
 
-const open = () => (CONTENDER === 'firstseen' ? openFirstseen() : openPeer(CONTENDER, { deployment, append, counts }));
 const pipelines = new Pipelines(rules.streams, open, realRuntime);
 
 const deliver = (message) =>
@@ -62,10 +56,12 @@ const deliver = (message) =>
 const CONTROLS = {
   /** Runs a load from inside this process, with no HTTP. */
   '/drive': ({ envelopes, inFlight }) => drive(envelopes.map(messageIn), inFlight, deliver),
-  /** What was stored and counted since the last call. */
+  /** What was stored, counted and spent since the last call. */
   '/take'() {
-    const taken = { ...counts, payloads: payloads.splice(0) };
-    Object.assign(counts, { writes: 0, refused: 0, reads: 0 });
+    const { user, system } = process.cpuUsage(cpuSoFar);
+    const taken = { ...counts, cpuMicros: user + system, payloads: payloads.splice(0) };
+    Object.assign(counts, noCounts());
+    cpuSoFar = process.cpuUsage();
     return taken;
   },
 };

@@ -10,11 +10,15 @@ const MAX_ATTEMPTS = 100;
  */
 export async function drive(messages, inFlight, deliver) {
   const queue = messages.map((message) => ({ message, attempts: 0 })).reverse();
-  const [latenciesMs, redeliveries, startMs] = [[], [], performance.now()];
-  let [working, nacks] = [0, 0];
+  const latenciesMs = [];
+  const redeliveries = [];
+  const startMs = performance.now();
+  let working = 0;
+  let nacks = 0;
   const work = async () => {
     working++;
-    for (let next; (next = queue.pop());) {
+    while (queue.length > 0) {
+      const next = queue.pop();
       next.sentAtMs ??= performance.now();
       if (await deliver(next.message)) latenciesMs.push(performance.now() - next.sentAtMs);
       else redeliveries.push(redeliver(next));

@@ -36,7 +36,8 @@ export function paymentsFrom(seed, count, timeMs) {
 
 /** Compares the payloads of a table's rows with the records that were sent. */
 export function audit(sent, payloads) {
-  const [events, stored] = [new Set(sent), new Set(payloads)];
+  const events = new Set(sent);
+  const stored = new Set(payloads);
   const foreign = payloads.find((payload) => !events.has(payload));
   if (foreign !== undefined) throw new Error(`a row holds what was never sent: ${foreign}`);
   return { events: events.size, lost: events.size - stored.size, doubled: payloads.length - stored.size };

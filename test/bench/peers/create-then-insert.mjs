@@ -1,7 +1,7 @@
 // The usual hand-written guard: record the key, and insert the row only if the key was new.
 import { DAY_MS } from '../../../dist/shared/config/duration.js';
 
-export default function createThenInsert(insert, documents) {
+export default function createThenInsert({ insert, documents }) {
   return async (event) => {
     const id = event.payment.transaction_id;
     if (!(await documents.create(id, { expireAt: new Date(Date.now() + DAY_MS) }))) return;

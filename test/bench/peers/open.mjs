@@ -1,22 +1,29 @@
 import { DEFAULT_LEASE_MS } from '../../../dist/shared/dedupe/timing.js';
 import { microsOf } from '../../../dist/shared/records/time.js';
 
-const PEERS = ['create-then-insert', 'powertools'];
-export const CONTENDERS = ['firstseen', ...PEERS];
+/** firstseen's entries, each with its claim store. */
+export const CLAIM_STORES = { firstseen: 'firestore', 'firstseen-bigtable': 'bigtable' };
+
+const PEERS = ['create-then-insert', 'batched-create-then-insert', 'powertools'];
+export const CONTENDERS = [...Object.keys(CLAIM_STORES), ...PEERS];
+
+function rowOf({ payment: { transaction_id, amount, currency, event_time }, payload }) {
+  const time = microsOf(Date.parse(event_time));
+  return { transaction_id, amount, currency, event_time: time, _event_time: time, _payload: payload };
+}
 
 /**
  * A peer, in the shape of a `Pipeline`, for messages of one payment each. `append(rows)` stores its rows, and `counts`
- * gathers its Firestore operations.
+ * gathers the operations that it makes through Google's Firestore client.
  */
-export async function openPeer(name, { deployment, append, counts, leaseMs = DEFAULT_LEASE_MS }) {
-  const [{ Documents }, { default: guard }] = await Promise.all([import('./documents.mjs'), import(`./${name}.mjs`)]);
-  const insert = async ({ payment: { transaction_id, amount, currency, event_time }, payload }) => {
-    const time = microsOf(Date.parse(event_time));
-    const row = { transaction_id, amount, currency, event_time: time, _event_time: time, _payload: payload };
-    const [refusal] = await append([row]);
+export async function openPeer(name, { clients, append, counts, leaseMs = DEFAULT_LEASE_MS }) {
+  const { Documents } = await import('./documents.mjs');
+  const { default: guard } = await import(`./${name}.mjs`);
+  const insert = async (...events) => {
+    const [refusal] = await append(events.map(rowOf));
     if (refusal) throw new Error(refusal.cause);
   };
-  const insertOnce = guard(insert, new Documents(deployment, counts), leaseMs);
+  const insertOnce = guard({ insert, documents: new Documents(clients.deployment, counts), clients, leaseMs });
   return {
     async accept({ data }) {
       const payload = data.toString();

@@ -1,9 +1,10 @@
 // Powertools for AWS Lambda's idempotency utility, with a persistence layer for Firestore.
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
-import { POWERTOOLS, POWERTOOLS_HOME } from './install.mjs';
+import { homeOf } from '../../tools/catalog.mjs';
 
-const require = createRequire(join(POWERTOOLS_HOME, 'package.json'));
+const POWERTOOLS = '@aws-lambda-powertools/idempotency';
+const require = createRequire(join(homeOf('powertools'), 'package.json'));
 const { IdempotencyConfig, IdempotencyItemAlreadyExistsError, IdempotencyItemNotFoundError, makeIdempotent } = require(
   POWERTOOLS,
 );
@@ -53,7 +54,7 @@ class FirestoreLayer extends BasePersistenceLayer {
   }
 }
 
-export default function powertools(insert, documents, leaseMs) {
+export default function powertools({ insert, documents, leaseMs }) {
   const config = new IdempotencyConfig({
     eventKeyJmesPath: 'payment.transaction_id',
     expiresAfterSeconds: 24 * 60 * 60,
