@@ -1,6 +1,7 @@
 // Read at start-up, so that a mistake in the rules fails the deployment and not a message.
 import { loadRules } from '../shared/config/load.js';
 import { checkDeploymentName, DEFAULT_DEPLOYMENT_NAME, ENVIRONMENT, type Deployment } from '../shared/config/names.js';
+import { lookupBudgetBytes } from '../shared/dedupe/lookup-budget.js';
 import { timingFor } from '../shared/dedupe/timing.js';
 import { UsageError } from '../shared/errors.js';
 
@@ -16,4 +17,5 @@ export const deployment: Deployment = {
 };
 export const rules = loadRules(setting(ENVIRONMENT.config));
 export const timing = timingFor(leaseMs === undefined ? undefined : Number(leaseMs));
+export const lookupBudget = lookupBudgetBytes(setting(ENVIRONMENT.lookupBudgetGib));
 export const eventStream = setting(ENVIRONMENT.stream);

@@ -26,9 +26,21 @@ export function defaultRememberMs(stream: Pick<Stream, 'keep' | 'windowMs' | 'ha
   return Math.max(MIN_DEFAULT_REMEMBER_MS, 2 * windowMs, 2 * (perMs ?? 0));
 }
 
-export function resolveLifetimes(given: LifetimeOptions, defaultMs: number, refuse: Refuse): Lifetimes {
+export function resolveLifetimes(
+  given: LifetimeOptions & { window?: string; per?: string },
+  defaultMs: number,
+  refuse: Refuse,
+): Lifetimes {
   const msOf = (text?: string) => (text === undefined ? undefined : (parseDuration(text) ?? Infinity));
   const rememberMs = msOf(given.remember) ?? defaultMs;
+  for (const option of ['window', 'per'] as const) {
+    const apartMs = msOf(given[option]);
+    if (apartMs === undefined || rememberMs === Infinity || rememberMs > apartMs) continue;
+    throw refuse(
+      'remember',
+      `must be longer than ${option} (${formatDuration(apartMs)}), or a key would be forgotten while its copies can still come. Twice as long is usual`,
+    );
+  }
   const retention = { tableMs: msOf(given.retention?.table), droppedMs: msOf(given.retention?.dropped) };
   if (retention.tableMs !== undefined && retention.tableMs < rememberMs) {
     throw refuse(

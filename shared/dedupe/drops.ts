@@ -12,6 +12,17 @@ import type { Table } from './stores.js';
 /** Starts the detail of a `late` entry whose key could not be looked up. */
 export const OVER_BUDGET = 'the lookup budget is spent';
 
+/** Every check that a record must pass before it competes. `refuses` is the table's. */
+export function dropBeforeClaim(
+  stream: Stream,
+  record: Event | Rejection,
+  refuses: Table['refuses'],
+  nowMs: number,
+): Drop | undefined {
+  const drop = dropByRules(stream, record);
+  return drop || isRejection(record) ? drop : dropByLimits(stream, record, { refuses }, nowMs);
+}
+
 /** For a record that cannot be read, or is late under `late: drop`. It depends only on the record and the rules. */
 export function dropByRules(stream: Stream, record: Event | Rejection): Drop | undefined {
   if (isRejection(record)) return { record, reason: 'rejected', detail: record.cause };

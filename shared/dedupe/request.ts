@@ -1,7 +1,7 @@
 import { Outage } from '../errors.js';
 import type { Runtime } from './runtime.js';
 
-/** One message, waiting for each of its records to be durable in the table or the ledger. */
+/** A message, or a part of a large one, waiting for each of its records to be durable in the table or the ledger. */
 export class Request {
   readonly acknowledged: Promise<void>;
   /** Once it is over, Pub/Sub will deliver again whatever was not done. */
@@ -15,12 +15,16 @@ export class Request {
     runtime: Runtime,
     timeoutMs: number,
   ) {
-    this.acknowledged = new Promise((resolve, reject) => ([this.resolve, this.reject] = [resolve, reject]));
-    this.cancelTimeout = runtime.after(timeoutMs, () => this.fail(new Outage(`not durable after ${timeoutMs} ms`)));
+    this.acknowledged = new Promise((resolve, reject) => {
+      this.resolve = resolve;
+      this.reject = reject;
+    });
+    this.cancelTimeout = runtime.after(timeoutMs, () => this.fail(new Outage('not durable within the time limit')));
   }
 
   recordDone(): void {
-    if (--this.recordsLeft > 0) return;
+    this.recordsLeft--;
+    if (this.recordsLeft > 0) return;
     this.end();
     this.resolve();
   }

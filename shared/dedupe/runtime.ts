@@ -23,6 +23,11 @@ export interface Runtime {
 export const realRuntime: Runtime = {
   nowMs: () => Date.now(),
   after(ms, action) {
+    // A timer takes at least a millisecond.
+    if (ms <= 0) {
+      const immediate = setImmediate(action);
+      return () => clearImmediate(immediate);
+    }
     const timer = setTimeout(action, ms);
     return () => clearTimeout(timer);
   },

@@ -7,7 +7,8 @@ const MAX_SPANS = 32;
 /** The whole days within `reachMs` of a time: a partition costs the same whether read in part or whole. */
 export function daysAround(time: Micros, reachMs: number): Span {
   const startOfDay = (micros: Micros) => floorDivide(micros, DAY_MICROS) * DAY_MICROS;
-  const [from, to] = [startOfDay(time - microsOf(reachMs)), startOfDay(time + microsOf(reachMs)) + DAY_MICROS];
+  const from = startOfDay(time - microsOf(reachMs));
+  const to = startOfDay(time + microsOf(reachMs)) + DAY_MICROS;
   return { from: from < MIN_MICROS ? MIN_MICROS : from, to: to > MAX_MICROS ? MAX_MICROS : to };
 }
 

@@ -26,6 +26,7 @@ export interface Claim extends Standing {
    * if the claim lapses. Unset where that is not known, as in the claims of earlier releases.
    */
   priorEventTime?: Micros | null;
+  erased?: boolean;
 }
 
 export interface StoredClaim extends Claim {
@@ -74,7 +75,7 @@ export interface Appender {
 
 export interface Table extends Appender {
   /** Why the table cannot hold a row with this event time, if it cannot. */
-  refuses(eventTime: Micros, nowMs: number): string | undefined;
+  readonly refuses: (eventTime: Micros, nowMs: number) => string | undefined;
   /** The best row of each key that has one within `spans`, or anywhere if they are undefined. */
   lookUp(keys: readonly string[], spans: readonly Span[] | undefined): Promise<Map<string, Standing>>;
 }

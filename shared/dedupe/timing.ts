@@ -1,7 +1,7 @@
 // claim                append starts by       append ends by     lease ends
 //   |─────────── 1/2 ───────────|──────── 1/3 ────────|─ 1/6: clock skew ─|
 //
-// The claim itself lasts until max(now, event time) + 2 × window + CLAIM_GRACE_MS, and its receipt longer still.
+// The claim itself lasts until max(now, event time) + remember + CLAIM_GRACE_MS, and its receipt longer still.
 import { DAY_MS } from '../config/duration.js';
 import { UsageError } from '../errors.js';
 
@@ -12,10 +12,15 @@ export interface Timing {
   clockSkewMs: number;
   /** How long a request may last before it gets 503: enough to outwait a lease and then look its keys up. */
   requestTimeoutMs: number;
+  /** How much of that it may spend waiting for memory. The rest is enough to finish the largest message. */
+  admissionTimeoutMs: number;
 }
 
 export const DEFAULT_LEASE_MS = 30_000;
-const [MIN_LEASE_MS, MAX_LEASE_MS] = [1000, 120_000];
+const MIN_LEASE_MS = 1000;
+const MAX_LEASE_MS = 120_000;
+
+const ADMISSION_TIMEOUT_MS = 30_000;
 
 /** Time limits for the adapters. */
 export const STORE_TIMEOUT_MS = 10_000;
@@ -38,5 +43,6 @@ export function timingFor(leaseMs = DEFAULT_LEASE_MS): Timing {
     appendTimeoutMs: Math.floor(leaseMs / 3),
     clockSkewMs: Math.floor(leaseMs / 6),
     requestTimeoutMs: leaseMs + 2 * LOOKUP_TIMEOUT_MS,
+    admissionTimeoutMs: ADMISSION_TIMEOUT_MS,
   };
 }

@@ -1,4 +1,5 @@
 import { Mutex } from 'async-mutex';
+import { isUtf8 } from 'node:buffer';
 import { mkdir, open, type FileHandle } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import type { Topic } from '../dedupe/stores.js';
@@ -8,14 +9,14 @@ import type { OutgoingMessage } from '../records/message.js';
 
 const BLOCK_BYTES = 65_536;
 
-/** A topic as a JSON Lines file of `{data, attributes}`. Kept records are UTF-8, so `data` is their text. */
+/** A topic as a JSON Lines file of `{data, attributes}`. Data that is not UTF-8 is in `base64` instead. */
 export class FileTopic implements Topic {
   private readonly mutex = new Mutex();
 
   constructor(private readonly path: string) {}
 
   publish(messages: readonly OutgoingMessage[]): Promise<void> {
-    const lines = messages.map(({ data, attributes }) => `${JSON.stringify({ data: data.toString(), attributes })}\n`);
+    const lines = messages.map(lineOf);
     return this.mutex
       .runExclusive(() => this.append(lines.join('')))
       .catch((cause: unknown) => {
@@ -35,6 +36,11 @@ export class FileTopic implements Topic {
       await file.close();
     }
   }
+}
+
+function lineOf({ data, attributes }: OutgoingMessage): string {
+  const body = isUtf8(data) ? { data: data.toString() } : { base64: data.toString('base64') };
+  return `${JSON.stringify({ ...body, attributes })}\n`;
 }
 
 /** A line cut short by a crash was never acknowledged, so its record will come again. Returns the size left. */

@@ -25,7 +25,8 @@ export class Pipelines {
   pipelineOf(stream: Stream): Promise<Pipeline> {
     let pipeline = this.opened.get(stream.name);
     if (!pipeline) {
-      this.opened.set(stream.name, (pipeline = this.open(stream)));
+      pipeline = this.open(stream);
+      this.opened.set(stream.name, pipeline);
       pipeline.catch((error: unknown) => {
         this.opened.delete(stream.name);
         this.runtime.log({
@@ -52,6 +53,9 @@ export async function handlePush(pipelines: Pipelines, request: Request, respons
   }
   const message = messageIn(request.body);
   if (typeof message === 'string') return refuse(400, `This is not a Pub/Sub push envelope in JSON: ${message}.`);
+  // The message has its own copy of the data, and the request may last a while.
+  request.body = undefined;
+  request.rawBody = undefined;
   try {
     await pipelines.accept(stream, message);
   } catch (error) {

@@ -7,7 +7,8 @@ const within = (spans, row) => !spans || spans.some(({ from, to }) => row._event
 export class Cloud {
   claims = new Map();
   receipts = new Map();
-  rules = new Map();
+  /** The remembered rules, and what lookups have spent. */
+  texts = new Map();
   rows = [];
   ledger = [];
   forwarded = [];
@@ -26,6 +27,12 @@ export class Cloud {
     this.claims.set(key, { ...claim, version: String(++this.#versions) });
   }
 
+  writeText(name, text, replaces) {
+    if (this.texts.get(name)?.version !== replaces) return false;
+    this.texts.set(name, { text, version: String(++this.#versions) });
+    return true;
+  }
+
   readClaims(keys) {
     return new Map(keys.filter((key) => this.claims.has(key)).map((key) => [key, this.claims.get(key)]));
   }
@@ -36,14 +43,24 @@ export class Cloud {
     );
   }
 
-  /** TTL: deletes those expired documents that `isChosen`. */
+  /** TTL: deletes those expired documents that `isChosen`, and returns how many. */
   expire(nowMs, isChosen = () => true) {
+    let deleted = 0;
     for (const documents of [this.claims, this.receipts]) {
       for (const [id, { expireAtMs }] of documents) {
         if (expireAtMs > nowMs || !isChosen()) continue;
         if (documents === this.claims) this.observer.expiring?.(id);
         documents.delete(id);
+        deleted++;
       }
+    }
+    return deleted;
+  }
+
+  forward(messages) {
+    for (const message of messages) {
+      this.observer.forwarding?.(message);
+      this.forwarded.push(message);
     }
   }
 

@@ -1,5 +1,8 @@
 import { Outage } from '../../dist/shared/errors.js';
 
+/** What every lookup bills. */
+export const LOOKUP_BYTES = 2 ** 30;
+
 /**
  * One function instance's view of the cloud: the production interfaces, over calls that take time and go wrong.
  * `faultIn(operation)` chooses what befalls each call:
@@ -7,17 +10,17 @@ import { Outage } from '../../dist/shared/errors.js';
  *   die-before, die-after   the instance dies, before the call is sent or after it takes effect
  *   fail                    an error, and no effect
  *   lose-reply              an error, though it took effect
- *   land-late               an error, and it takes effect long afterwards
+ *   land-late               an error, and it takes effect afterwards, within the lease or long after it
  *   pause                   it takes effect, and the instance stalls for longer than a lease
  *   retry, partial          claims.write only: the client sends it twice; only some of its writes are tried
- *   refuse                  appends only: the first row is refused
+ *   refuse                  appends and forwards only: the first row or message is refused
  */
 export class Instance {
   isDead = false;
   logs = [];
 
-  constructor({ cloud, clock, chance, faultIn, skewMs = 0, onDeath, onLateAppend, batchLimits }) {
-    Object.assign(this, { cloud, clock, chance, faultIn, onDeath, onLateAppend });
+  constructor({ cloud, clock, chance, faultIn, skewMs = 0, batchLimits }) {
+    Object.assign(this, { cloud, clock, chance, faultIn });
     this.batchLimits = batchLimits ?? { lingerMs: 5, maxItems: 500, maxBytes: 2 ** 20, maxRunning: 4 };
     this.runtime = {
       nowMs: () => clock.nowMs + skewMs,
@@ -28,7 +31,6 @@ export class Instance {
   }
 
   die() {
-    if (!this.isDead) this.onDeath?.();
     this.isDead = true;
   }
 
@@ -43,7 +45,7 @@ export class Instance {
       if (this.isDead) return;
       if (fault === 'fail') return fail(chance.happens(0.5));
       if (fault === 'land-late') {
-        clock.after(chance.between(20_000, 200_000), () => effect(fault));
+        clock.after(chance.between(1000, chance.oneOf([20_000, 200_000])), () => effect(fault));
         return fail(false);
       }
       clock.after(latency(), () => {
@@ -75,69 +77,52 @@ export class Instance {
     };
   }
 
-  #appender(operation, store, mayRefuse) {
+  #appender(operation, store, mayRefuse = () => true) {
     return (rows) =>
       this.call(operation, (fault) => {
         const isRefused = fault === 'refuse' && mayRefuse(rows[0]);
-        store(isRefused ? rows.slice(1) : rows, fault);
+        store(isRefused ? rows.slice(1) : rows);
         return isRefused ? [{ index: 0, cause: 'planted' }] : [];
       });
+  }
+
+  get #billedLookups() {
+    const { cloud } = this;
+    return {
+      estimateBytes: () => this.call('table.estimate', () => LOOKUP_BYTES),
+      lookUp: (keys, spans) =>
+        this.call('table.lookUp', () => ({ rows: cloud.lookUp(keys, spans), bytesBilled: LOOKUP_BYTES })),
+      spending: {
+        read: () => this.call('spending.read', () => cloud.texts.get('spending')),
+        write: (text, replaces) => this.call('spending.write', () => cloud.writeText('spending', text, replaces)),
+      },
+    };
   }
 
   /** A `Backend`. */
   get backend() {
     const { cloud } = this;
-    const topic = (name) => ({ publish: (messages) => this.call(name, () => void cloud[name].push(...messages)) });
-    const appendRows = (rows, fault) => {
-      if (fault === 'land-late') this.onLateAppend?.(rows);
-      cloud.appendRows(rows);
-    };
+    const hasPayload = (entry) => entry._payload;
     return {
       batchLimits: this.batchLimits,
       rules: {
-        read: async (name) => cloud.rules.get(name),
-        write: async (name, text) => Boolean(cloud.rules.set(name, { text, version: text })),
+        read: async () => cloud.texts.get('rules'),
+        write: async (_stream, text, replaces) => cloud.writeText('rules', text, replaces),
       },
       open: async (stream) => ({
         claims: this.claims,
         table: {
           refuses: () => undefined,
-          append: this.#appender('table.append', appendRows, () => true),
+          append: this.#appender('table.append', (rows) => cloud.appendRows(rows)),
           lookUp: (keys, spans) => this.call('table.lookUp', () => cloud.lookUp(keys, spans)),
         },
-        ledger: {
-          append: this.#appender(
-            'ledger.append',
-            (rows) => cloud.appendEntries(rows),
-            (row) => row._payload,
-          ),
+        billedLookups: this.#billedLookups,
+        ledger: { append: this.#appender('ledger.append', (entries) => cloud.appendEntries(entries), hasPayload) },
+        deadLetters: {
+          publish: (messages) => this.call('deadLetters', () => void cloud.deadLetters.push(...messages)),
         },
-        deadLetters: topic('deadLetters'),
-        forward: stream.forward && topic('forwarded'),
+        forward: stream.forward && { offer: this.#appender('forwarded', (messages) => cloud.forward(messages)) },
       }),
-    };
-  }
-
-  /** What the Unique and Complete checks need. */
-  get reconcileStores() {
-    const { cloud } = this;
-    const idsOf = (rows) => rows.map(({ rowId }) => rowId);
-    const call = (effect) => this.call('reconcile', effect);
-    return {
-      crowdedRows: (...args) => call(() => cloud.crowdedRows(...args)),
-      ledgered: (rows) =>
-        call(() => new Set(idsOf(rows).filter((id) => cloud.ledger.some((entry) => entry._row_id === id)))),
-      copyToLedger: (rows, reason, at) => call(() => cloud.copyToLedger(idsOf(rows), reason, at)),
-      delete: (rows) => call(() => cloud.deleteRows(idsOf(rows))),
-      claims: this.claims,
-      receipts: async (after, before, limit) => {
-        const ids = [...cloud.receipts.keys()].filter((id) => id > after && id < before);
-        return ids
-          .sort()
-          .slice(0, limit)
-          .map((id) => cloud.receipts.get(id));
-      },
-      absent: (keys, spans) => call(() => keys.filter((key) => cloud.lookUp([key], spans).size === 0)),
     };
   }
 }

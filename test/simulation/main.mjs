@@ -5,7 +5,8 @@ import { SABOTAGE, simulate } from './simulation.mjs';
 const text = (fallback) => ({ type: 'string', default: fallback });
 const { values } = parseArgs({ options: { seeds: text('10000'), from: text('1'), seed: text(), sabotage: text() } });
 const { seed, sabotage } = values;
-const [first, count] = seed === undefined ? [Number(values.from), Number(values.seeds)] : [Number(seed), 1];
+const first = Number(seed ?? values.from);
+const count = seed === undefined ? Number(values.seeds) : 1;
 if (!Number.isInteger(first) || !(count >= 1) || (sabotage && !Object.hasOwn(SABOTAGE, sabotage))) {
   console.error(`Seeds are whole numbers, and --sabotage is one of: ${Object.keys(SABOTAGE).join(', ')}`);
   process.exit(2);

@@ -1,17 +1,18 @@
 // Runs the production pipeline and reconciliation on several simulated instances, from one seed.
 import assert from 'node:assert/strict';
+import { parseStream } from '../../dist/shared/config/parse.js';
 import { openPipeline } from '../../dist/shared/dedupe/pipeline.js';
 import { timingFor } from '../../dist/shared/dedupe/timing.js';
 import { Outage } from '../../dist/shared/errors.js';
-import { checkComplete } from '../../dist/shared/reconcile/complete.js';
-import { checkUnique } from '../../dist/shared/reconcile/unique.js';
 import { DELIVERY_ATTRIBUTE, messageDelivery } from '../../dist/shared/records/delivery.js';
-import { DAY_MICROS, microsOf } from '../../dist/shared/records/time.js';
+import { microsOf } from '../../dist/shared/records/time.js';
+import { reconcileInMemory } from '../reconcile/in-memory.mjs';
 import { Auditor } from './auditor.mjs';
 import { chanceFrom } from './chance.mjs';
 import { Clock } from './clock.mjs';
 import { Cloud } from './cloud.mjs';
-import { Instance } from './instance.mjs';
+import { Instance, LOOKUP_BYTES } from './instance.mjs';
+import { Reference } from './reference.mjs';
 import { scenarioFrom, START_MS } from './scenario.mjs';
 
 const ACK_DEADLINE_MS = 120_000;
@@ -20,12 +21,19 @@ const MAX_DELIVERY_ATTEMPTS = 4;
 const MAX_FAULTS = 60;
 /** A replayed dead letter that is dead-lettered this often, with faults long over, is stuck. */
 const MAX_REPLAYS = 30;
+/** After a change of rules, instances with the old ones take requests for this long. */
+const ROLLOUT_MS = 60_000;
+const TIMING = timingFor();
 
 /** Ways to break the protocol on purpose, to show that the simulation notices. Each alters a stream's stores. */
 export const SABOTAGE = {
-  'skip-lookup': ({ table }) => (table.lookUp = async () => new Map()),
-  'trust-claims': ({ claims }) =>
-    (claims.readReceipts = async (batches) => new Map(batches.map((id) => [id, { has: () => true }]))),
+  'skip-lookup'({ table, billedLookups }) {
+    table.lookUp = async () => new Map();
+    billedLookups.lookUp = async () => ({ rows: new Map(), bytesBilled: 0 });
+  },
+  'trust-claims'({ claims }) {
+    claims.readReceipts = async (batches) => new Map(batches.map((id) => [id, { has: () => true }]));
+  },
 };
 
 class Simulation {
@@ -40,18 +48,22 @@ class Simulation {
   constructor(seed, { sabotage, trace }) {
     this.chance = chanceFrom(seed);
     this.scenario = scenarioFrom(this.chance);
-    this.stream = this.scenario.stream;
-    this.auditor = new Auditor(this.stream);
+    const { rules, change } = this.scenario;
+    this.stream = parseStream('events', rules);
+    const reference = new Reference(change ? [rules, change.rules] : [rules]);
+    this.auditor = new Auditor(reference, this.clock, TIMING.leaseMs - TIMING.clockSkewMs / 2);
     this.cloud = new Cloud(this.stream, this.auditor);
     this.auditor.watch(this.cloud);
     this.sabotage = sabotage && SABOTAGE[sabotage];
     this.trace = (text) => trace?.(`${new Date(this.clock.nowMs).toISOString()} ${text}`);
     this.instanceCount = this.chance.between(2, 4);
-    trace?.(JSON.stringify(this.scenario.options));
+    trace?.(JSON.stringify({ rules, change }));
   }
 
   async run() {
     const { clock, chance } = this;
+    const { change } = this.scenario;
+    if (change) clock.at(change.atMs, () => this.#changeRules(change.rules));
     for (const message of this.scenario.messages) {
       for (const atMs of message.deliveriesAtMs) {
         clock.at(atMs, () => this.#deliver(message, { attempt: 1, replays: 0 }));
@@ -66,7 +78,16 @@ class Simulation {
     this.#faults = MAX_FAULTS;
     this.#reconcile(this.#newInstance(), true);
     await this.#drain();
+    if (this.cloud.ledger.some(({ _detail }) => _detail?.includes('budget'))) this.#note('lookup budget spent');
+    if (this.cloud.rows.some(({ _deleted }) => _deleted)) this.#note('key deleted');
     return { account: this.auditor.finish({ hadFaults }), counts: this.counts, cloud: this.cloud };
+  }
+
+  #changeRules(rules) {
+    this.#note('rules changed');
+    this.stream = parseStream('events', rules);
+    this.#instances[0] = undefined;
+    this.clock.after(ROLLOUT_MS, () => (this.#instances = []));
   }
 
   async #drain() {
@@ -86,9 +107,11 @@ class Simulation {
 
   #newInstance() {
     const { cloud, clock, chance } = this;
-    const halfSkewMs = timingFor().clockSkewMs / 2;
+    const halfSkewMs = TIMING.clockSkewMs / 2;
     return new Instance({
-      ...{ cloud, clock, chance },
+      cloud,
+      clock,
+      chance,
       skewMs: chance.between(-halfSkewMs, halfSkewMs),
       batchLimits: {
         lingerMs: 5,
@@ -96,10 +119,9 @@ class Simulation {
         maxBytes: 2 ** 20,
         maxRunning: chance.between(1, 4),
       },
-      onLateAppend: (rows) => this.auditor.landingLate(rows),
       faultIn: (operation) => {
         // TTL may strike between any two calls.
-        cloud.expire(clock.nowMs, () => chance.happens(0.7) && (this.#note('expired by TTL') ?? true));
+        if (cloud.expire(clock.nowMs, () => chance.happens(0.7)) > 0) this.#note('expired by TTL');
         const fault = this.#faults < MAX_FAULTS ? this.scenario.faultIn(operation) : undefined;
         if (fault) this.#faults++;
         this.#note(fault ? `${operation}: ${fault}` : operation);
@@ -118,7 +140,8 @@ class Simulation {
         this.sabotage?.(stores);
         return stores;
       };
-      this.#instances[slot] = { instance, pipeline: openPipeline(this.stream, { ...backend, open }, { runtime }) };
+      const options = { runtime, lookupBudgetBytes: this.scenario.lookupsPerDay * LOOKUP_BYTES };
+      this.#instances[slot] = { instance, pipeline: openPipeline(this.stream, { ...backend, open }, options) };
     }
     return this.#instances[slot].pipeline;
   }
@@ -164,13 +187,14 @@ class Simulation {
     this.#guard(answered);
   }
 
-  #reconcile({ reconcileStores, runtime }, isFull) {
-    const since = isFull ? undefined : (microsOf(runtime.nowMs()) / DAY_MICROS) * DAY_MICROS;
-    const scope = { since, dryRun: false, runtime };
+  #reconcile(instance, full) {
+    const { stream, cloud } = this;
+    const { claims, runtime } = instance;
+    const call = (effect) => instance.call('reconcile', effect);
+    const options = { full, scheduled: this.chance.happens(0.5) };
     const checks = async () => {
-      const { details } = await checkUnique(this.stream, reconcileStores, scope, this.chance.oneOf([2, 5, 1000]));
-      if (details.extra > 0) this.#note('extra rows moved');
-      const complete = await checkComplete(reconcileStores, scope);
+      const { unique, complete } = await reconcileInMemory({ stream, cloud, claims, call, runtime }, options);
+      if (unique.details.extra > 0) this.#note('extra rows moved');
       assert.equal(complete.status, 'passed', `lost: ${complete.summary}`);
     };
     this.#guard(checks());
