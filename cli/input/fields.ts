@@ -24,6 +24,8 @@ export interface Fields {
     clocks: string[];
     /** Whether the file's other rows may settle the clocks even for a rank. */
     trustsFile?: boolean;
+    /** Set where a CSV's lines will only be copied, so that no record needs its `converted` form. */
+    isCopied?: boolean;
   };
   /** Whether the rules have columns that are not among these fields. */
   hasUnmatchedColumns?: boolean;

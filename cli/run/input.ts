@@ -1,9 +1,12 @@
+import { existsSync, statSync } from 'node:fs';
 import type { Stream } from '../../shared/config/rules.js';
 import { UsageError } from '../../shared/errors.js';
 import { isTimeInKey } from '../../shared/records/identity-rules.js';
 import { quoted } from '../../shared/text.js';
 import { fieldsOf, type Fields } from '../input/fields.js';
 import type { ReadFlags } from '../input/flags.js';
+import { formatNamed } from '../input/formats.js';
+import { STANDARD_STREAM } from '../input/open.js';
 import { readRecords, type ReadOptions } from '../input/read.js';
 import type { FileRecord, Source } from '../input/record.js';
 import { note } from '../terminal/progress.js';
@@ -35,6 +38,7 @@ export function inputOf(paths: string[], flags: InputFlags & OutputFlags, stream
     note(`no record is late without ${hasPublishTimes ? 'a time field' : '--published-at'}`);
   }
   const fields = fieldsFor(stream, publishedAt, flags.state !== undefined);
+  if (fields.asWritten) fields.asWritten.isCopied = areLinesCopied(paths, flags);
   const outputs = [flags.out, flags.dropped, flags.report, flags.state];
   const unseen = new UnseenFields(stream);
   const warnOfOtherNames = otherNamesWarner();
@@ -61,6 +65,13 @@ function fieldsFor(stream: Stream, publishedAt: PublishedAt, isStored: boolean):
   const isTimeOutOfKey = stream.perMs === undefined && !isTimeInKey(stream);
   if (fields.asWritten) fields.asWritten.trustsFile = !isStored && isTimeOutOfKey;
   return fields;
+}
+
+/** Whether every output is sure to take a CSV input's lines as they are. Several inputs may differ in their headers. */
+function areLinesCopied([path = '', ...others]: string[], { out, dropped }: OutputFlags): boolean {
+  const isOneFile = others.length === 0 && (path === STANDARD_STREAM || (existsSync(path) && statSync(path).isFile()));
+  const isSameFormat = out === undefined || (formatNamed(out) === 'csv' && formatNamed(path) === 'csv');
+  return isOneFile && isSameFormat && dropped === undefined;
 }
 
 /** A whole-record key covers a file's own column names, so files that spell them differently share no key. */

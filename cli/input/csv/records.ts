@@ -32,6 +32,7 @@ const NEEDS_ESCAPE = /[^ !#-[\]-\uffff]/;
 
 function recordMaker({ options }: Reading, table: CsvTable, places: Place[]): (row: SpelledRow) => FileRecord {
   const { source, columns, named } = table;
+  const { asWritten } = options.fields;
   const ownColumns = columns.map((name, at) => (at < named ? source.ownColumns?.[at] : undefined) ?? name);
   const isRenamed = ownColumns.some((name, at) => name !== columns[at]);
   const convert = objectMaker(columns, named);
@@ -42,14 +43,12 @@ function recordMaker({ options }: Reading, table: CsvTable, places: Place[]): (r
     const { line, text, cells, writtenCells, problem } = row;
     if (problem !== undefined) return { source, line, payload: text.isWellFormed() ? text : bytesOf(text), problem };
     const needsEscapes = NEEDS_ESCAPE.test(text);
-    const converted = convert(cells, needsEscapes);
-    const record: FileRecord = { source, line, payload: converted, written: text, attributes: naming };
-    if (options.fields.asWritten && (writtenCells || isRenamed)) {
-      record.payload = spellAsWritten(writtenCells ?? cells, needsEscapes);
-      record.converted = converted;
-      record.attributes = attributesOf(row) ?? naming;
+    if (!asWritten || !(writtenCells || isRenamed)) {
+      return { source, line, payload: convert(cells, needsEscapes), written: text, attributes: naming };
     }
-    return record;
+    const payload = spellAsWritten(writtenCells ?? cells, needsEscapes);
+    const converted = asWritten.isCopied ? undefined : convert(cells, needsEscapes);
+    return { source, line, payload, written: text, attributes: attributesOf(row) ?? naming, converted };
   };
 }
 

@@ -112,8 +112,9 @@ export class NumberSpeller implements Speller {
   }
 
   respell(rows: Row[]): void {
+    const isCopied = this.reading.options.fields.asWritten?.isCopied;
     for (const { at, strict, mark = '.' } of this.columns) {
-      if (mark === 'none' || (!strict && mark === '.')) continue;
+      if (mark === 'none' || (!strict && (mark === '.' || isCopied))) continue;
       for (const row of rows) {
         const cell = row.cells[at];
         if (cell && (strict || /[.,]/.test(cell)))

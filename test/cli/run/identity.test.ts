@@ -32,6 +32,8 @@ test('other rows neither split a key nor merge two', async () => {
   });
   expect(await runIn(dir, 'mon.csv tue.csv --out out.jsonl')).toMatchObject({ report: { kept: 2, duplicate: 1 } });
   expect(readFileSync(join(dir, 'out.jsonl'), 'utf8')).toBe('{"item":"A","kg":"1.250"}\n{"item":"B","kg":"2.5"}\n');
+  expect((await runIn(dir, 'mon.csv --out out.tsv')).status).toBe(0);
+  expect(readFileSync(join(dir, 'out.tsv'), 'utf8')).toBe('item\tkg\nA\t1.250\nB\t2.5\n');
   expect((await runIn(dir, 'cells.tsv --key cell')).report).toMatchObject({ kept: 4 });
 });
 
