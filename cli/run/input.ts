@@ -40,11 +40,12 @@ export function inputOf(paths: string[], flags: InputFlags & OutputFlags, stream
   const fields = fieldsFor(stream, publishedAt, flags.state !== undefined);
   if (fields.asWritten) fields.asWritten.isCopied = areLinesCopied(paths, flags);
   const outputs = [flags.out, flags.dropped, flags.report, flags.state];
+  const storedAtMs = flags.state === undefined ? undefined : Date.now();
   const unseen = new UnseenFields(stream);
   const warnOfOtherNames = otherNamesWarner();
   return {
-    judge: judgeFor(stream, publishedAt, hasMessages),
-    setup: { stream, publishedAt, hasMessages },
+    judge: judgeFor(stream, publishedAt, hasMessages, storedAtMs),
+    setup: { stream, publishedAt, hasMessages, storedAtMs },
     unseen,
     records({ onSource, progress }) {
       const announce = (source: Source) => {

@@ -1,7 +1,7 @@
 import { randomInt } from 'node:crypto';
 import { alternativesOf } from '../../shared/config/field-names.js';
 import { isAttribute, type Stream } from '../../shared/config/rules.js';
-import { dropByRules } from '../../shared/dedupe/pipeline.js';
+import { dropByRetention, dropByRules } from '../../shared/dedupe/drops.js';
 import { UsageError } from '../../shared/errors.js';
 import type { Arrival, Attributes } from '../../shared/records/arrival.js';
 import { deliveryOf, messageDelivery } from '../../shared/records/delivery.js';
@@ -31,6 +31,7 @@ export interface JudgeSetup {
   stream: Stream;
   publishedAt: PublishedAt;
   hasMessages: boolean;
+  storedAtMs?: number;
 }
 
 export function parsePublishedAt(text: string | undefined, stream: Stream): PublishedAt {
@@ -44,15 +45,21 @@ export function parsePublishedAt(text: string | undefined, stream: Stream): Publ
   return { field: text };
 }
 
-/** `hasMessages` says that the records will come with the facts of their messages. */
-export function judgeFor(stream: Stream, publishedAt: PublishedAt, hasMessages = false): Judge {
+/**
+ * `hasMessages` says that the records will come with the facts of their messages. `storedAtMs` is given where they go
+ * into a table, whose retention then applies.
+ */
+export function judgeFor(stream: Stream, publishedAt: PublishedAt, hasMessages = false, storedAtMs?: number): Judge {
   if (!hasMessages) checkRulesFitFiles(stream, publishedAt);
   const read = readerFor(stream);
   const arrivalOf = arrivalMaker(stream, publishedAt);
   const rules: Stream = publishedAt || hasMessages ? stream : { ...stream, late: 'check' };
   return (record, position) => {
     const outcome = read(arrivalOf(record, position));
-    return dropByRules(rules, outcome) ?? (outcome as Event);
+    const drop = dropByRules(rules, outcome);
+    if (drop) return drop;
+    const event = outcome as Event;
+    return (storedAtMs === undefined ? undefined : dropByRetention(stream, event, storedAtMs)) ?? event;
   };
 }
 

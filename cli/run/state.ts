@@ -106,10 +106,10 @@ export class RunState {
     const kept: Event[] = [];
     const rows: Row[] = [];
     const drops: Drop[] = [];
-    for (const { record, position, reason } of verdicts) {
+    for (const { record, position, reason, erased } of verdicts) {
       const judged = judge(record, position);
       if (isDrop(judged)) drops.push(judged);
-      else if (reason) drops.push({ record: judged, reason });
+      else if (reason) drops.push({ record: judged, reason, erased });
       else {
         const row = tableRow(this.stream, judged, this.now, realRuntime.randomId());
         row._rank = winners.rowRankAt(position) ?? row._rank;

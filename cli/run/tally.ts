@@ -12,7 +12,7 @@ const MEANINGS: Record<Outcome, string> = {
   duplicate: 'same key, same content',
   conflict: 'same key, other content',
   superseded: 'same key, outranked',
-  late: 'published after the window',
+  late: 'published after the window, or past retention',
   rejected: 'unreadable, or lacking what the rules need',
 };
 

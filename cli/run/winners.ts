@@ -15,6 +15,8 @@ export interface Verdict {
   detail?: string;
   /** Set on a kept record that matches `deleteWhen`. */
   isDelete?: boolean;
+  /** Set on a record that lost to a row that `forget` has erased. */
+  erased?: boolean;
 }
 
 /** In place of a position: the key's winner is a row of the state. */
@@ -36,6 +38,8 @@ export class Winners {
   private readonly correctedRanks = new Map<number, string>();
   /** By key, where the winner is in the state. */
   private readonly stateFingerprints = new PagedHashes();
+  /** By key: 1 where that winner is erased. */
+  private readonly erased = new PagedNumbers();
 
   constructor(
     private readonly stream: Stream,
@@ -82,6 +86,7 @@ export class Winners {
     const key = this.numberOf(keyHash);
     this.kept.set(key, IN_STATE);
     this.stateFingerprints.set(key, row.fingerprint);
+    if (row.erased) this.erased.set(key, 1);
   }
 
   /** The input's best copy of a key, if it beats the stored row only by a corrected rank. */
@@ -117,7 +122,7 @@ export class Winners {
     if (kept === IN_STATE) {
       const row = { fingerprint: this.stateFingerprints.get(key) };
       const reason = reasonFor(this.stream, this.eventAt(position, record), row);
-      return { record, position, reason, detail: 'the winner is in the state' };
+      return { record, position, reason, detail: 'the winner is in the state', erased: this.erased.get(key) === 1 };
     }
     const winner = this.spool.get(kept);
     // Equal text spares making two fingerprints. A message's attributes may still mark one of them as a delete.

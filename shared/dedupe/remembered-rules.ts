@@ -6,7 +6,7 @@ import { optionsOf } from '../config/stream.js';
 import { Outage } from '../errors.js';
 import { format1Options } from '../records/format-1.js';
 import { checkFormat, FORMAT_VERSION } from './format-version.js';
-import { nextClaimHistory, provenForMs, type ClaimHistory } from './proof-period.js';
+import { nextClaimHistory, type ClaimHistory } from './proof-period.js';
 import { checkChange } from './rule-changes.js';
 import type { RulesStore } from './stores.js';
 
@@ -66,11 +66,6 @@ export async function adoptStream(given: Stream, store: RulesStore, nowMs: numbe
 /** Checks the rules as `adoptStream` does, and stores nothing. Returns the stream as its state needs it read. */
 export async function checkStream(given: Stream, store: Pick<RulesStore, 'read'>): Promise<Stream> {
   return succeed(given, (await store.read(given.name))?.text, 0).stream;
-}
-
-export async function guardRules(stream: Stream, store: RulesStore, nowMs: number): Promise<(nowMs: number) => number> {
-  const { history } = await adoptStream(stream, store, nowMs);
-  return (atMs) => provenForMs(stream, history, atMs);
 }
 
 /** What comes of `given` taking over from the stored rules, if there are any. */

@@ -32,7 +32,7 @@ export function checkChange(past: PastRules, stream: Stream): string[] {
   if (changes.length > 0) {
     throw new UsageError(
       `the state of ${stream.name} was made under other rules: ${printable(changes.join('; '))}. ` +
-        'Its keys or ranks would no longer match. Change the rules back, or give the stream a new name to start afresh.',
+        'Its keys or ranks would no longer match. Change the rules back, or add a stream under a new name beside this one.',
     );
   }
   refuseOtherTypes(past, stream);
@@ -65,10 +65,21 @@ function identityOptions(stream: Stream): Record<string, string | undefined> {
   };
 }
 
+/**
+ * The options of which a change may be refused, for a check that has no state to ask. Deployments store hashes of these
+ * values, so they must stay the same for the same rules.
+ */
+export function keyRulesOf(stream: Stream): Record<string, string | undefined> {
+  return { ...identityOptions(stream), timeFormat: readsTimes(stream) ? stream.timeFormat : undefined };
+}
+
+/** Whether keys or ranks may be made from a time. */
+const readsTimes = (stream: Stream) => isTimeInKey(stream) || stream.orderBy !== undefined;
+
 function timeFormatChanges(past: PastRules, stream: Stream): string[] {
   const was = past.stream.timeFormat;
   const is = stream.timeFormat;
-  if (!isTimeInKey(stream) && stream.orderBy === undefined) return [];
+  if (!readsTimes(stream)) return [];
   const isReplaced = is !== undefined && past.timeFormat !== undefined && is !== past.timeFormat;
   if (isReplaced) return [describeChange('timeFormat', past.timeFormat, is)];
   const addedOrRemoved = was === is ? undefined : (was ?? is);

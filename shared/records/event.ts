@@ -10,10 +10,12 @@ export type Cell = string | bigint | number | boolean | Uint8Array | null;
 /** What a copy competes with for its key. Claims and rows record their winner's. */
 export interface Standing {
   fingerprint: string;
-  /** Sorts as ASCII text: see `rankOf`. Empty under `keep: first`. */
+  /** Sorts as ASCII text: see rank.ts. Empty under `keep: first`. */
   rank: string;
   eventTime: Micros;
   delivery: string;
+  /** Set on a stored row whose content `forget` has erased. */
+  erased?: boolean;
 }
 
 /** A record that could be read. */

@@ -80,6 +80,8 @@ export function isReranked({ rank, delivery }: Standing): boolean {
 }
 
 /** A plain copy, which holds on to no record. */
-export function standingOf({ fingerprint, rank, eventTime, delivery }: Standing): Standing {
-  return { fingerprint, rank, eventTime, delivery };
+export function standingOf({ fingerprint, rank, eventTime, delivery, erased }: Standing): Standing {
+  const standing: Standing = { fingerprint, rank, eventTime, delivery };
+  if (erased) standing.erased = true;
+  return standing;
 }

@@ -3,8 +3,10 @@ import { once } from 'node:events';
 import { readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { Database } from '../../shared/embedded/database.js';
+import { ERASED_SUFFIX } from '../../shared/tables/erased.js';
 import { CLI, firstseen, jsonLines, scratch } from '../support/cli.js';
-import { rowsIn, runIn, runOn } from '../support/run.js';
+import { rowsIn, runIn, runOn, writeRules } from '../support/run.js';
 import { serve } from '../support/serve.js';
 
 test('keeps lines as written, and accounts for the rest', () => {
@@ -165,6 +167,22 @@ describe('with --state', async () => {
     const dir = scratch();
     expect((await runOn(dir, [{ id: 1 }], '--state state --out /dev/full')).status).toBe(2);
     expect((await runOn(dir, [{ id: 1 }], '--state state')).kept).toEqual([{ id: 1 }]);
+  });
+
+  test('a record past the retention is ledgered, and so is a copy of an erased row, without its content', async () => {
+    const dir = scratch();
+    writeRules(dir, { e: { key: ['id'], time: 't', retention: { table: '30d' } } });
+    const t = new Date().toISOString();
+    await runOn(dir, [{ id: 1, t }], '--state state');
+    const database = await Database.open(join(dir, 'state'), 'write');
+    await database.main.execute({ sql: `UPDATE e SET _row_id = _row_id || '${ERASED_SUFFIX}'` });
+    await database.close();
+    const old = { id: 2, t: '2020-01-01' };
+    expect((await runOn(dir, [{ id: 1, t, name: 'Ada' }, old], '--state state')).kept).toEqual([]);
+    expect(await rowsIn(dir, 'SELECT _reason, _payload FROM e_dropped ORDER BY 1')).toEqual([
+      ['conflict', null],
+      ['late', JSON.stringify(old)],
+    ]);
   });
 
   test('streams whose tables would collide are refused', async () => {

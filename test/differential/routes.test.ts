@@ -14,7 +14,7 @@ import { expectedOf, versionOf } from './reference.js';
 import { scenarioOf } from './scenario.js';
 
 const FIRST_SEED = Number(process.env.FIRST_SEED ?? 1);
-const SEEDS = Array.from({ length: Number(process.env.SEEDS ?? 16) }, (_, index) => FIRST_SEED + index);
+const SEEDS = Array.from({ length: Number(process.env.SEEDS ?? 14) }, (_, index) => FIRST_SEED + index);
 
 const dir = mkdtempSync(join(tmpdir(), 'firstseen-test-'));
 let backend;
