@@ -1,16 +1,17 @@
 import type { Command } from 'commander';
-import { isAttribute, type Stream } from '../../shared/config/rules.js';
-import { UsageError } from '../../shared/errors.js';
-import { quoted } from '../../shared/text.js';
-import { share } from '../terminal/amounts.js';
-import { addReadFlags, type ReadFlags } from '../input/flags.js';
+import type { Arrival } from '../../shared/records/arrival.js';
+import { microsOf, type Micros } from '../../shared/records/time.js';
+import { addReadFlags, INPUTS_HELP, type ReadFlags } from '../input/flags.js';
 import { inputName } from '../input/open.js';
 import { fieldsOf, readRecords } from '../input/read.js';
-import { addExample } from '../terminal/help.js';
+import type { FileRecord } from '../input/record.js';
 import { approximateProfiler, exactProfiler } from '../profile/profiler.js';
 import { profileText } from '../profile/text.js';
+import { addInputsArgument, addRuleFlags, rulesFrom, separateInputs, type RuleFlags } from '../rule-flags.js';
+import { checkRulesFitFiles } from '../run/judge.js';
+import { share } from '../terminal/amounts.js';
+import { addExample } from '../terminal/help.js';
 import { note, startProgress } from '../terminal/progress.js';
-import { addRuleFlags, rulesFrom, type RuleFlags } from '../rule-flags.js';
 
 type Flags = RuleFlags & ReadFlags & { rsd: number; approximate?: true; json?: true };
 
@@ -19,8 +20,8 @@ export function define(command: Command): void {
     .summary('see what a key would keep and drop')
     .description(
       'Count what exact, by-key and normalised matching would keep and drop. Without --key, also suggest keys.',
-    )
-    .argument('<file...>', 'the inputs, or - for standard input');
+    );
+  addInputsArgument(command, INPUTS_HELP);
   addRuleFlags(command, ['key', 'ignore', 'normalize', 'nullKeys', 'time', 'timezone', 'timeFormat', 'per'])
     .option('--approximate', 'only estimate the distinct count, in constant memory')
     .option('--rsd <share>', "the estimate's relative standard deviation", share(0.001, 0.5), 0.05)
@@ -34,28 +35,29 @@ export function define(command: Command): void {
   );
 }
 
-function checkUsable({ key, perMs, time }: Stream): void {
-  const attribute = key.find(isAttribute);
-  if (attribute) throw new UsageError(`the key has ${quoted(attribute)}, but records in files have no attributes`);
-  if (perMs !== undefined && time === undefined)
-    throw new UsageError('per needs each record to have a time: give --time');
+/** As in `run`, a plain file's records count as published now. */
+function arrivalOf({ payload, problem, attributes = {}, message }: FileRecord, now: Micros): Arrival {
+  return { attributes, publishedAt: now, delivery: '', ...message, payload, problem };
 }
 
-async function profile(paths: string[], flags: Flags): Promise<void> {
+async function profile(givenPaths: string[], givenFlags: Flags, command: Command): Promise<void> {
+  const { paths, flags } = separateInputs(givenPaths, givenFlags, command);
   const { stream } = rulesFrom(flags);
-  checkUsable(stream);
+  if (!flags.messages) checkRulesFitFiles(stream);
   const profiler = (flags.approximate ? approximateProfiler : exactProfiler)(stream, flags.rsd);
   const options = {
     ...flags,
+    stream,
     fields: fieldsOf(stream),
     timeFormat: stream.timeFormat,
     progress: startProgress('Reading'),
   };
+  const now = microsOf(Date.now());
   let firstRejection: string | undefined;
   for await (const records of readRecords(paths, options)) {
-    for (const { source, line, payload, problem } of records) {
-      const cause = profiler.add({ payload, problem, attributes: {}, publishedAt: 0n, delivery: '' });
-      if (cause !== undefined) firstRejection ??= `${inputName(source.path)}, line ${line}: ${cause}`;
+    for (const record of records) {
+      const cause = profiler.add(arrivalOf(record, now));
+      if (cause !== undefined) firstRejection ??= `${inputName(record.source.path)}, line ${record.line}: ${cause}`;
     }
   }
   const result = profiler.finish();

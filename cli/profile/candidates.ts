@@ -57,8 +57,12 @@ export class KeyFinder {
   private readonly fields = new Map<string, Field>();
   private sample = 0;
 
+  get isFull(): boolean {
+    return this.sample === MAX_SAMPLE;
+  }
+
   add(record: JsonObject): void {
-    if (this.sample === MAX_SAMPLE) return;
+    if (this.isFull) return;
     this.addFields(record, '');
     this.sample++;
   }

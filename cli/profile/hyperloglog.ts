@@ -28,7 +28,8 @@ export class HyperLogLog {
    */
   estimate(): number {
     const size = this.registers.length;
-    let [empty, sum] = [0, 0];
+    let empty = 0;
+    let sum = 0;
     for (const rank of this.registers) {
       if (rank === 0) empty++;
       else sum += 2 ** -rank;
@@ -41,6 +42,10 @@ export class HyperLogLog {
 /** x + x² + 2x⁴ + 4x⁸ + ..., for x below 1. */
 function sigma(x: number): number {
   let sum = x;
-  for (let power = x * x, weight = 1; power > 0; power *= power, weight *= 2) sum += power * weight;
+  let weight = 1;
+  for (let power = x * x; power > 0; power *= power) {
+    sum += power * weight;
+    weight *= 2;
+  }
   return sum;
 }

@@ -4,10 +4,11 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Tally } from '../../../cli/profile/tally.js';
 import { firstseen, jsonLines, ROOT, scratch } from '../../support/cli.js';
+import { firstseenHere } from '../../support/in-process.js';
 import { expectTranscript } from '../../support/shell.js';
 
-function profile(dir, ...args) {
-  const result = firstseen(dir, ['profile', ...args, '--json']);
+async function profile(dir, ...args) {
+  const result = await firstseenHere(dir, ['profile', ...args, '--json']);
   expect(result.status, result.stderr).toBe(0);
   return JSON.parse(result.stdout);
 }
@@ -24,8 +25,8 @@ const PEOPLE = `${jsonLines([
   { plan: 'free' },
 ])}{"broken\n`;
 
-test('exact, by-key and normalised matching stand side by side', () => {
-  expect(profile(scratch({ 'in.jsonl': PEOPLE }), 'in.jsonl', '--key', 'email')).toEqual({
+test('exact, by-key and normalised matching stand side by side', async () => {
+  expect(await profile(scratch({ 'in.jsonl': PEOPLE }), 'in.jsonl', '--key', 'email')).toEqual({
     received: 10,
     rejected: 4,
     distinct: { exact: 3, estimate: 3 },
@@ -51,7 +52,7 @@ test('the text gives the same counts, and the cause of the first rejection', () 
 
 test.each([[[]], [['--null-keys', 'allow', '--time', 't']], [['--ignore', 'v', '--time', 't', '--per', '1h']]])(
   'each way of matching counts what run does, with %j',
-  (flags) => {
+  async (flags) => {
     const record = fc.record(
       {
         a: fc.constantFrom(1, '1', 'x', 'X ', '', null),
@@ -62,10 +63,10 @@ test.each([[[]], [['--null-keys', 'allow', '--time', 't']], [['--ignore', 'v', '
       { requiredKeys: ['b', 'v'] },
     );
     const dir = scratch({ 'in.jsonl': `${jsonLines(fc.sample(record, { seed: 1, numRuns: 400 }))}[]\n` });
-    const { matching, received } = profile(dir, 'in.jsonl', '--key', 'a,b', ...flags);
+    const { matching, received } = await profile(dir, 'in.jsonl', '--key', 'a,b', ...flags);
     const ways = { exact: [], key: ['--key', 'a,b'], normalized: ['--key', 'a,b', '--normalize'] };
     for (const [name, way] of Object.entries(ways)) {
-      firstseen(dir, ['run', 'in.jsonl', '--report', 'run.json', ...way, ...flags]);
+      await firstseenHere(dir, ['run', 'in.jsonl', '--report', 'run.json', ...way, ...flags]);
       const { kept, duplicate, conflict, rejected, ...rest } = JSON.parse(readFileSync(join(dir, 'run.json'), 'utf8'));
       expect(matching[name], name).toMatchObject({ kept, duplicate, conflict, rejected });
       expect(received).toBe(rest.received);
@@ -73,24 +74,24 @@ test.each([[[]], [['--null-keys', 'allow', '--time', 't']], [['--ignore', 'v', '
   },
 );
 
-test('the distinct count follows the rules file, --normalize included', () => {
+test('the distinct count follows the rules file, --normalize included', async () => {
   const rules = 'streams: { people: { key: [email], normalize: true } }';
-  expect(profile(scratch({ 'in.jsonl': PEOPLE, 'firstseen.yaml': rules }), 'in.jsonl').distinct.exact).toBe(2);
+  expect((await profile(scratch({ 'in.jsonl': PEOPLE, 'firstseen.yaml': rules }), 'in.jsonl')).distinct.exact).toBe(2);
 });
 
-test('--approximate gives the same estimate, and no exact count', () => {
+test('--approximate gives the same estimate, and no exact count', async () => {
   const dir = scratch();
-  firstseen(dir, ['generate', 'payments', '--count', '25000', '--out', 'in.jsonl']);
+  await firstseenHere(dir, ['generate', 'payments', '--count', '25000', '--out', 'in.jsonl']);
   const args = ['in.jsonl', '--key', 'transaction_id', '--rsd', '0.01'];
-  const { distinct } = profile(dir, ...args);
+  const { distinct } = await profile(dir, ...args);
   expect(distinct.exact).toBe(20_000);
   expect(Math.abs(distinct.estimate / 20_000 - 1)).toBeLessThan(0.03);
-  expect(profile(dir, ...args, '--approximate').distinct).toEqual({ estimate: distinct.estimate });
+  expect((await profile(dir, ...args, '--approximate')).distinct).toEqual({ estimate: distinct.estimate });
 });
 
-test.each(['reject', 'allow'])('--approximate counts the gaps in key fields under --null-keys %s', (nullKeys) => {
+test.each(['reject', 'allow'])('--approximate counts the gaps in key fields under --null-keys %s', async (nullKeys) => {
   const dir = scratch({ 'in.jsonl': PEOPLE });
-  expect(profile(dir, 'in.jsonl', '--key', 'email', '--null-keys', nullKeys, '--approximate')).toEqual({
+  expect(await profile(dir, 'in.jsonl', '--key', 'email', '--null-keys', nullKeys, '--approximate')).toEqual({
     received: 10,
     rejected: nullKeys === 'allow' ? 1 : 4,
     distinct: { estimate: nullKeys === 'allow' ? 5 : 3 },
@@ -98,7 +99,7 @@ test.each(['reject', 'allow'])('--approximate counts the gaps in key fields unde
   });
 });
 
-test('without --key it suggests ids before times, and never amounts or sparse fields', () => {
+test('without --key it suggests ids before times, and never amounts or sparse fields', async () => {
   const rows = Array.from({ length: 120 }, (_, n) => ({
     amount: n + 0.5,
     at: new Date(n * 1000).toISOString(),
@@ -106,7 +107,7 @@ test('without --key it suggests ids before times, and never amounts or sparse fi
     order: { orderId: n >> 2 },
     line: `L${n % 4}`,
   }));
-  const { candidates } = profile(scratch({ 'in.jsonl': jsonLines([...rows, ...rows]) }), 'in.jsonl');
+  const { candidates } = await profile(scratch({ 'in.jsonl': jsonLines([...rows, ...rows]) }), 'in.jsonl');
   expect(candidates.sample).toBe(120);
   expect(candidates.keys).toEqual([
     { key: ['order.orderId'], distinct: 30 },
@@ -130,15 +131,15 @@ test('the most repeated keys are the true ones, in any order of arrival', () => 
   );
 });
 
-test("users' text cannot control the terminal", () => {
+test("users' text cannot control the terminal", async () => {
   const input = jsonLines([1, 1, 2].map((id) => ({ '\x1b[2J': `\x9b31m${id}` })));
-  const { stdout } = firstseen(scratch(), ['profile', '-'], { input });
+  const { stdout } = await firstseenHere(scratch({ 'in.jsonl': input }), ['profile', 'in.jsonl']);
   expect(stdout).toContain('\\u001b[2J');
   expect(stdout.replaceAll('\n', '')).not.toMatch(/\p{Cc}/u);
 });
 
-test('an empty input has no records', () => {
-  expect(profile(scratch({ 'in.jsonl': '' }), 'in.jsonl').distinct).toEqual({ exact: 0, estimate: 0 });
+test('an empty input has no records', async () => {
+  expect((await profile(scratch({ 'in.jsonl': '' }), 'in.jsonl')).distinct).toEqual({ exact: 0, estimate: 0 });
 });
 
 test.each([
@@ -146,9 +147,18 @@ test.each([
   ['--key @attributes.id', 'no attributes'],
   ['--per 1h', 'give --time'],
   ['--rsd 0', 'a share from 0.001 to 0.5'],
-])('%s is refused', (flags, message) => {
-  const result = firstseen(scratch({ 'in.csv': 'ident,v\n1,a\n' }), ['profile', 'in.csv', ...flags.split(' ')]);
+])('%s is refused', async (flags, message) => {
+  const result = await firstseenHere(scratch({ 'in.csv': 'ident,v\n1,a\n' }), [
+    'profile',
+    'in.csv',
+    ...flags.split(' '),
+  ]);
   expect(result).toMatchObject({ status: 2, stdout: '', stderr: expect.stringContaining(message) });
+});
+
+test('--normalize before the only file does not take it for a field', async () => {
+  const { distinct } = await profile(scratch({ 'in.jsonl': PEOPLE }), '--key', 'email', '--normalize', 'in.jsonl');
+  expect(distinct.exact).toBe(2);
 });
 
 test('the manual shows what it prints', () => expectTranscript(scratch(), join(ROOT, 'docs/choosing-a-key.md')));
