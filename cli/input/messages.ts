@@ -5,7 +5,6 @@ import { isMapping, messageIn } from '../../shared/push/envelope.js';
 import type { Arrival } from '../../shared/records/arrival.js';
 import { openDecoder, type Decoder } from '../../shared/records/decode/decoder.js';
 import { openEnvelope } from '../../shared/records/decode/envelope.js';
-import { Undecodable } from '../../shared/records/decode/limits.js';
 import { isObject, parseEmbedded, parseJson, stringify, Unreadable, type Json } from '../../shared/records/json.js';
 import type { Message } from '../../shared/records/message.js';
 import { formatTime, timeOf, UTC } from '../../shared/records/time.js';
@@ -142,12 +141,7 @@ export async function* readEnvelopes(reading: Reading, path: string, read: FileR
 function recordsIn(envelope: FileRecord, path: string): FileRecord[] {
   if (envelope.problem !== undefined) return [envelope];
   const { source, line } = envelope;
-  try {
-    return Array.from(openEnvelope(Buffer.from(envelope.payload), path), ({ json, problem }) => {
-      return { source, line, payload: isUtf8(json) ? json.toString() : json, problem };
-    });
-  } catch (error) {
-    if (error instanceof Undecodable) return [{ ...envelope, problem: error.message }];
-    throw error;
-  }
+  return Array.from(openEnvelope(Buffer.from(envelope.payload), path), ({ json, problem }) => {
+    return { source, line, payload: isUtf8(json) ? json.toString() : json, problem };
+  });
 }

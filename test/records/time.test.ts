@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { formatTime, parseTime } from '../../shared/records/time.js';
+import { finerDigits, formatTime, parsePlainTime, parseTime, timeOf, UTC } from '../../shared/records/time.js';
 
 function instant(text, rules = {}) {
   const time = parseTime(text, { timezone: 'UTC', ...rules });
@@ -60,4 +60,73 @@ test('a format with no zone takes the timezone', () => {
   expect(instant('03/04/2026 09:00', { timeFormat: 'dd/MM/yyyy HH:mm', timezone: 'Asia/Tokyo' })).toBe(
     '2026-04-03T00:00:00.000000Z',
   );
+});
+
+test.each([
+  '2026-12-20 10:00:00 +0000 UTC',
+  '2026-12-20 11:00:00 +0100 CET m=+0.000123',
+  '2026-12-20 07:00:00 -0300 -03',
+  '2026-12-20T11:00+01:00[Europe/Paris]',
+  '2026-12-20T10:00:00Z[UTC]',
+  'Sun Dec 20 10:00:00 UTC 2026',
+  'Sun Dec 20 11:00:00 +0100 2026',
+  'Sun, 20 Dec 2026 10:00:00 GMT',
+  'Sunday, 20-Dec-26 10:00:00 GMT',
+  'Sun Dec 20 2026 11:00:00 GMT+0100 (Central European Standard Time)',
+  '20261220T100000Z',
+])('%s is read whatever the rules say, and was text in format 1', (text) => {
+  for (const rules of [{ timezone: 'Asia/Tokyo' }, { timeFormat: 'dd/MM/yyyy' }, { timeFormat: 'millis' }]) {
+    expect(instant(text, rules)).toBe('2026-12-20T10:00:00.000000Z');
+  }
+  expect(parsePlainTime(text)).toBeUndefined();
+});
+
+test.each(['Sun Dec 20 10:00:00 CST 2026', '2026-12-20 10:00:00 IST', '2026-12-20T10:00:00[Europe/Paris]'])(
+  '%s has no certain offset, and is no time',
+  (text) => expect(instant(text)).toBeUndefined(),
+);
+
+test.each(['13/04/2026', '4/13/2026', '13.04.2026', '13 Apr 2026', 'April 13th, 2026'])(
+  '%s says by itself which is the day, unless a pattern says otherwise',
+  (text) => {
+    expect(instant(text)).toBe('2026-04-13T00:00:00.000000Z');
+    expect(instant(text, { timeFormat: 'yyyy/MM/dd' })).toBeUndefined();
+  },
+);
+
+test.each([
+  ['seconds', '20260304', '1970-08-23T11:51:44.000000Z'],
+  ['millis', '76204800000', '1972-06-01T00:00:00.000000Z'],
+  ['millis', '-1', '1969-12-31T23:59:59.999000Z'],
+  ['micros', '5', '1970-01-01T00:00:00.000005Z'],
+  ['nanos', '5999', '1970-01-01T00:00:00.000005Z'],
+  ['days', '20807.5', '2026-12-20T12:00:00.000000Z'],
+  ['days', '3000000', undefined],
+  ['seconds', '1e999999999', undefined],
+  ['EEE MMM dd HH:mm:ss Z yyyy', 'Sun Dec 20 05:00:00 -0500 2026', '2026-12-20T10:00:00.000000Z'],
+  ['%d-%m-%Y %z %H:%M', '20-12-2026 +0100 11:00', '2026-12-20T10:00:00.000000Z'],
+  ['HH:mm:ss.SSSSSSX dd/MM/yyyy', '10:00:00.123456Z 20/12/2026', '2026-12-20T10:00:00.123456Z'],
+])('under %s, %s is %s', (timeFormat, text, expected) => expect(instant(text, { timeFormat })).toBe(expected));
+
+test.each([
+  [{ seconds: 1, nanos: 2000 }, 1_000_002n],
+  [{ seconds: '1' }, 1_000_000n],
+  [{ _seconds: -1, _nanoseconds: 5000 }, -999_995n],
+  [{ seconds: 1, nanoseconds: 0 }, 1_000_000n],
+  [{ seconds: 1, minutes: 2 }, undefined],
+  [{ seconds: 1, nanos: 1e9 }, undefined],
+  [{ seconds: 1.5 }, undefined],
+  [{}, undefined],
+])('the object %j is %s', (value, expected) => expect(timeOf(value, UTC)).toBe(expected));
+
+test.each([
+  ['2026-03-04T05:06:07.123456070Z', undefined],
+  ['2026-03-04 05:06:07.12345607 +0000 UTC', undefined],
+  ['1772600767123456070', undefined],
+  ['1772600767.12345607', 'seconds'],
+  ['04/03/2026 05:06:07.123456070', 'dd/MM/yyyy HH:mm:ss.SSSSSSSSS'],
+  [{ seconds: 1772600767, nanos: 123456070 }, undefined],
+])('%j keeps its digits after the microsecond', (value, timeFormat) => {
+  const rules = { ...UTC, timeFormat };
+  expect([timeOf(value, rules), finerDigits(value, rules)]).toEqual([1772600767123456n, '07']);
 });

@@ -7,9 +7,9 @@ import type { Message } from '../message.js';
 import { firstPublicationOf, type FirstPublication } from '../resend.js';
 import { openEnvelope, type Part } from './envelope.js';
 import { inflate, isGzip } from './gzip.js';
-import { Undecodable } from './limits.js';
+import { countOf, Undecodable } from './limits.js';
 import { readWith, schemaFinder, type Schema, type SchemaSource } from './schemas.js';
-import { countOf, splitJson } from './split.js';
+import { splitJson } from './split.js';
 
 export type { SchemaSource };
 

@@ -12,8 +12,17 @@ export const MAX_DECODED_VALUES = 2_000_000;
 /** Why a message cannot be decoded. It goes to the ledger whole, with this as the cause. */
 export class Undecodable extends Error {}
 
-export const tooManyRecords = (): Undecodable =>
-  new Undecodable(`the message has more than ${formatCount(MAX_MESSAGE_RECORDS)} records`);
+/** Gives up as soon as there are more than a message may hold. */
+export function countOf(items: Iterable<unknown>): number {
+  const iterator = items[Symbol.iterator]();
+  let count = 0;
+  while (!iterator.next().done) {
+    if (++count > MAX_MESSAGE_RECORDS) {
+      throw new Undecodable(`the message has more than ${formatCount(MAX_MESSAGE_RECORDS)} records`);
+    }
+  }
+  return count;
+}
 
 export const tooLargeDecoded = (verb: string): Undecodable =>
   new Undecodable(`the message ${verb} to more than ${MAX_DECODED_BYTES / 2 ** 20} MiB`);

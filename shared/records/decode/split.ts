@@ -2,7 +2,7 @@
 import { ArraySplitter, BYTES } from '../json-array.js';
 import { MAX_RECORD_BYTES, parseJson, Unreadable } from '../json.js';
 import { isOneValue, skipSpace, withoutByteOrderMark } from './json-bytes.js';
-import { MAX_MESSAGE_RECORDS, tooManyRecords } from './limits.js';
+import { countOf } from './limits.js';
 
 /** An array is split this much at a time, so that one with too many elements is given up early. */
 const CHUNK_BYTES = 64 * 1024;
@@ -63,16 +63,6 @@ function* linesOf(body: Buffer): Iterable<Buffer> {
     yield body.subarray(start, body[end - 1] === BYTES.carriageReturn ? end - 1 : end);
     start = end;
   }
-}
-
-/** Gives up as soon as there are more than a message may hold. */
-export function countOf(items: Iterable<unknown>): number {
-  const iterator = items[Symbol.iterator]();
-  let count = 0;
-  while (!iterator.next().done) {
-    if (++count > MAX_MESSAGE_RECORDS) throw tooManyRecords();
-  }
-  return count;
 }
 
 const isRecord = (bytes: Buffer) => bytes[0] === BYTES.openObject && isJson(bytes);

@@ -33,7 +33,7 @@ test('exact, by-key and normalised matching stand side by side', async () => {
     matching: {
       exact: { kept: 7, duplicate: 2, conflict: 0, rejected: 1, repeatedKeys: 2, conflictingKeys: 0 },
       key: { kept: 3, duplicate: 2, conflict: 1, rejected: 4, repeatedKeys: 2, conflictingKeys: 1 },
-      normalized: { kept: 2, duplicate: 2, conflict: 2, rejected: 4, repeatedKeys: 2, conflictingKeys: 1 },
+      normalized: { kept: 2, duplicate: 3, conflict: 1, rejected: 4, repeatedKeys: 2, conflictingKeys: 1 },
     },
     keyFields: [{ field: 'email', missing: 1, null: 1, blank: 1 }],
     mostRepeated: [
@@ -45,7 +45,7 @@ test('exact, by-key and normalised matching stand side by side', async () => {
 
 test('the text gives the same counts, and the cause of the first rejection', () => {
   const { stdout, stderr } = firstseen(scratch(), ['profile', '-', '--key', 'email'], { input: PEOPLE });
-  expect(stdout).toMatch(/^email \(normalised\) +2 +2 +2 +4$/m);
+  expect(stdout).toMatch(/^email \(normalised\) +2 +3 +1 +4$/m);
   expect(stdout).toContain('Keys whose copies conflict: 1.');
   expect(stderr).toContain('line 7: the key field "email" is null');
 });

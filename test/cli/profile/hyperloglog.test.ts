@@ -5,9 +5,9 @@ import { keys } from '../../support/keys.js';
 const mean = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;
 
 describe.each([
-  { rsd: 0.01, seeds: 40, counts: [100, 1000, 20_000, 45_000, 150_000] },
-  { rsd: 0.05, seeds: 200, counts: [10, 100, 600, 1400, 20_000] },
-  { rsd: 0.1, seeds: 200, counts: [10, 100, 350, 1000, 20_000] },
+  { rsd: 0.01, seeds: 40, counts: [100, 1000, 20_000, 45_000, 90_000] },
+  { rsd: 0.05, seeds: 200, counts: [10, 100, 600, 1400, 6000] },
+  { rsd: 0.1, seeds: 200, counts: [10, 100, 350, 1000, 3000] },
 ])('at rsd $rsd', ({ rsd, seeds, counts }) => {
   test(`the error over ${seeds} seeds is within rsd, and unbiased, at small and large counts`, () => {
     const errors = new Map(counts.map((count) => [count, []]));

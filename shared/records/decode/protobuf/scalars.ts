@@ -13,7 +13,7 @@ export function readScalar(type: string, cursor: Cursor): Json {
     case 'bytes':
       return lengthDelimited(cursor).toString('base64');
     case 'bool':
-      return withinBits(cursor.varint(), 1, false) === 1n;
+      return booleanOf(cursor.varint());
     case 'float':
       return shortestFloat(cursor.take(4).readFloatLE());
     case 'double':
@@ -21,6 +21,11 @@ export function readScalar(type: string, cursor: Cursor): Json {
     default:
       return integerOf(type, readInteger(type, cursor));
   }
+}
+
+function booleanOf(value: bigint): boolean {
+  if (value > 1n) throw new Misfit('is not a boolean');
+  return value === 1n;
 }
 
 function readInteger(type: string, cursor: Cursor): bigint {
