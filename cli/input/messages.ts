@@ -19,15 +19,15 @@ type Chunks = AsyncIterable<FileRecord[]>;
 export type FileReader = (reading: Reading) => Chunks | Promise<Chunks>;
 
 /** Room for Pub/Sub's 10 MB in Base64, and for its attributes. */
-export const MAX_MESSAGE_TEXT_BYTES = 16 * 2 ** 20;
+const MAX_MESSAGE_TEXT_BYTES = 16 * 2 ** 20;
 
 const CHUNK_RECORDS = 1000;
 
 /** The rules name the fields of records, and the file's reader sees only what holds them. */
 function asContainers(reading: Reading): Reading {
   const fields = { required: [], optional: [], times: [] };
-  const options = { ...reading.options, fields, records: reading.options.records ?? '.' };
-  return { ...reading, options: Object.assign(options, { maxRecordBytes: MAX_MESSAGE_TEXT_BYTES }) };
+  const { records = '.' } = reading.options;
+  return { ...reading, options: { ...reading.options, fields, records, maxRecordBytes: MAX_MESSAGE_TEXT_BYTES } };
 }
 
 const decoders = new WeakMap<Stream, Promise<Decoder>>();

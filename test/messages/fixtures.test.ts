@@ -2,17 +2,13 @@
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { ExactNumber, parseJson } from '../../shared/records/json.js';
+import { ExactNumber, parseJson, textOf } from '../../shared/records/json.js';
 import { decoderFor, JSON_ENCODING, ORDER_RULES, ORDERS } from './support.js';
 
 /** Numbers by their exact value, however they were written. */
-const valueOf = (text) =>
-  JSON.parse(
-    JSON.stringify(parseJson(text), (_, value) => {
-      if (!(value instanceof ExactNumber)) return value;
-      return /^-?\d{16,29}(\.\d\d?)?$/.test(value.text) ? `exactly ${value.text}` : Number(value.text);
-    }),
-  );
+const exactly = (_, value) =>
+  typeof value === 'number' || value instanceof ExactNumber ? `number ${textOf(value)}` : value;
+const valueOf = (text) => JSON.parse(JSON.stringify(parseJson(text), exactly));
 
 const damage = fc.record({
   kind: fc.constantFrom('alter', 'insert', 'remove', 'cut'),

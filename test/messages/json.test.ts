@@ -57,6 +57,12 @@ describe('a large message', () => {
     expect(await causeFor(options, dataOf(100_001))).toBe('the message has more than 100,000 records');
   });
 
+  test('is ledgered whole if its rows would repeat more than 128 MiB of attributes', async () => {
+    const attributes = Object.fromEntries(Array.from({ length: 64 }, (_, n) => [`a${10 + n}`, 'x'.repeat(1021)]));
+    expect(await decode({}, `[${zeros(2048, ',')}]`, { attributes })).toHaveLength(2048);
+    expect(await causeFor({}, `[${zeros(2049, ',')}]`, { attributes })).toContain('more than 128 MiB');
+  });
+
   test('keeps records whole across the pieces in which it is split', async () => {
     const records = Array.from({ length: 3000 }, (_, id) => JSON.stringify({ id, text: '],"é\\'.repeat(id % 17) }));
     expect(await payloadsOf({}, `[${records.join(' ,\n')}]`)).toEqual(records);

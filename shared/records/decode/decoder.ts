@@ -7,7 +7,7 @@ import type { Message } from '../message.js';
 import { firstPublicationOf, type FirstPublication } from '../resend.js';
 import { openEnvelope, type Part } from './envelope.js';
 import { inflate, isGzip } from './gzip.js';
-import { countOf, Undecodable } from './limits.js';
+import { checkRepeatedAttributes, countOf, Undecodable } from './limits.js';
 import { readWith, schemaFinder, type Schema, type SchemaSource } from './schemas.js';
 import { splitJson } from './split.js';
 
@@ -60,6 +60,7 @@ function decode(data: Buffer, first: FirstPublication, schema?: Schema, records?
     if (lone.json === json && json !== data) arrival.bytes = data;
     return only(arrival, json.length);
   }
+  checkRepeatedAttributes(first.attributes, count);
   return {
     count,
     bytes: json.length,
