@@ -10,6 +10,7 @@ type Loader = () => Promise<{ define: (command: Command) => void }>;
 /** Loaded on demand, so that a command pays only for its own imports. */
 const COMMANDS: Record<string, Loader> = {
   // files
+  init: () => import('./commands/init.js'),
   run: () => import('./commands/run.js'),
   profile: () => import('./commands/profile.js'),
   files: () => import('./commands/files.js'),
