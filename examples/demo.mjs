@@ -59,7 +59,8 @@ try {
   console.log(`The ledger, payments_dropped:\n\n${query(ledger)}`);
   const totals = (from) => JSON.parse(query(`SELECT COUNT(*) AS count, SUM(amount) AS sum FROM ${from}`, '--json'))[0];
   const received = totals('(SELECT amount FROM payments UNION ALL SELECT amount FROM payments_dropped)');
-  const [kept, dropped] = [totals('payments'), totals("payments_dropped WHERE _reason = 'duplicate'")];
+  const kept = totals('payments');
+  const dropped = totals("payments_dropped WHERE _reason = 'duplicate'");
   console.log(
     `${received.count} payments worth ${shown(received.sum)} became ${kept.count} rows worth ${shown(kept.sum)}, ` +
       `with ${shown(dropped.sum)} dropped as duplicates.`,

@@ -1,6 +1,7 @@
 streams:
   uploads:
-    key: [md5Hash, size]
+    # A composite object has no md5Hash, so its own id stands in.
+    key: ['md5Hash ?? id', size]
     time: timeCreated
     window: forever
     # These tell objects apart, not content. Ignoring them makes a second upload a duplicate and not a conflict.

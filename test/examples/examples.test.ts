@@ -3,7 +3,8 @@ import { basename, join } from 'node:path';
 import { parse } from 'csv-parse/sync';
 import { describe, expect, test } from 'vitest';
 import { ROOT, scratch } from '../support/cli.js';
-import { query, serve } from '../support/serve.js';
+import { rowsIn } from '../support/run.js';
+import { serve } from '../support/serve.js';
 import { expectTranscript } from '../support/shell.js';
 
 const EXAMPLES = join(ROOT, 'examples');
@@ -30,6 +31,13 @@ const PUSHES = {
       line,
       { attributes: { eventType: 'OBJECT_FINALIZE' } },
     ]),
+  changes: (dir) => linesOf(dir, 'changes.jsonl').map((line) => ['stock', line]),
+  readings: (dir) =>
+    JSON.parse(textOf(dir, 'pulled.json')).map(({ message: { data, attributes } }) => [
+      'readings',
+      Buffer.from(data, 'base64'),
+      { attributes },
+    ]),
 };
 
 function copyOf(name) {
@@ -55,29 +63,29 @@ test('every example is tested', () => {
   expect(folders.map(({ name }) => name).sort()).toEqual(Object.keys(PUSHES).sort());
 });
 
+/** By example, what only pushed messages can show. */
+const PUSH_CHECKS = {
+  /** Visits are forwarded with their bytes and attributes unchanged, plus their keys. */
+  async visits(dir) {
+    const sent = linesOf(dir, 'visits.jsonl');
+    const keys = (await rowsIn(dir, 'SELECT _key FROM visits_current ORDER BY event_time')).flat();
+    expect(linesOf(dir, 'state/forward/unique-visits.jsonl').map((line) => JSON.parse(line))).toEqual(
+      [0, 1, 4, 5].map((line, row) => ({ data: sent[line], attributes: { site: 'shop', firstseen_key: keys[row] } })),
+    );
+  },
+  /** Uploads take a column from an attribute, and a second upload is a duplicate. */
+  async uploads(dir) {
+    const dropped = await rowsIn(dir, 'SELECT DISTINCT notification, _reason FROM uploads_dropped');
+    expect(dropped).toEqual([['OBJECT_FINALIZE', 'duplicate']]);
+  },
+};
+
 describe.each(Object.keys(PUSHES))('%s', (name) => {
   test('gives the answers in its README', () => expectReadme(copyOf(name)));
 
   test('gives the same answers when its records are pushed to serve', async () => {
-    await expectReadme(await pushed(name), (command) => !command.includes('firstseen run'));
+    const dir = await pushed(name);
+    await expectReadme(dir, (command) => !command.includes('firstseen run'));
+    await PUSH_CHECKS[name]?.(dir);
   });
-});
-
-test('visits are forwarded with their bytes and attributes unchanged, plus their keys', async () => {
-  const dir = await pushed('visits');
-  const sent = linesOf(dir, 'visits.jsonl');
-  const rows = query(dir, 'SELECT _key FROM visits_current ORDER BY event_time');
-  expect(linesOf(dir, 'state/forward/unique-visits.jsonl').map((line) => JSON.parse(line))).toEqual(
-    [0, 1, 4, 5].map((line, row) => ({
-      data: sent[line],
-      attributes: { site: 'shop', firstseen_key: rows[row]._key },
-    })),
-  );
-});
-
-test('uploads take a column from an attribute, and a second upload is a duplicate', async () => {
-  const dir = await pushed('uploads');
-  expect(query(dir, 'SELECT DISTINCT notification, _reason FROM uploads_dropped')).toEqual([
-    { notification: 'OBJECT_FINALIZE', _reason: 'duplicate' },
-  ]);
 });

@@ -4,6 +4,7 @@ import { chmodSync, readFileSync, openSync, closeSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { expect, onTestFinished } from 'vitest';
 import { CLI, scratch } from './cli.js';
+import { firstseenHere } from './in-process.js';
 
 /** Runs lines with bash in `cwd`, with `firstseen` on PATH, up to the first that fails. Ends what they leave running. */
 export async function shell(cwd, lines) {
@@ -31,13 +32,25 @@ export async function shell(cwd, lines) {
   return { status, stdout, stderr };
 }
 
+/** A line that needs no shell: one `run` or `query`, whose words are bare or in single quotes. */
+const PLAIN_COMMAND = /^firstseen ((?:run|query)(?: (?:[\w./,-]+|'[^']*'))*)( > \/dev\/null)?$/;
+
+/** Starting a process takes far longer than these commands do, so plain ones run in this process. */
+async function runLine(dir, line) {
+  const [, words, isDiscarded] = PLAIN_COMMAND.exec(line) ?? [];
+  if (words === undefined) return shell(dir, [line]);
+  const args = words.match(/'[^']*'|\S+/g).map((word) => word.replaceAll("'", ''));
+  const result = await firstseenHere(dir, args);
+  return isDiscarded ? { ...result, stdout: '' } : result;
+}
+
 /** Runs the commands in a page's console blocks in `dir`, and compares what they print with what it shows. */
 export async function expectTranscript(dir, page, wanted = () => true) {
   const blocks = [...readFileSync(page, 'utf8').matchAll(/^```console\n(.*?)^```/gms)];
   const steps = blocks.flatMap(([, block]) => [...block.matchAll(/^\$ (.*)\n((?:[^$].*\n)*)/gm)]);
   expect(steps.filter(([, , shown]) => shown !== '').length).toBeGreaterThan(0);
   for (const [, command, shown] of steps.filter(([, command]) => wanted(command))) {
-    const { status, stdout, stderr } = await shell(dir, [command]);
+    const { status, stdout, stderr } = await runLine(dir, command);
     expect({ status, stdout }, `${command}\n${stderr}`).toEqual({ status: 0, stdout: shown });
   }
 }
