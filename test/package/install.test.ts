@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { cpSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { beforeAll, describe, expect, test } from 'vitest';
@@ -11,7 +11,7 @@ const dir = sharedFolder();
 const source = join(dir, 'source');
 const git = (cwd, ...args) => execFileSync('git', args, { cwd, encoding: 'utf8', stdio: 'pipe' });
 
-// Packing builds, so it happens in a copy: other tests are using this checkout's dist/.
+// A repository of the working tree as it is, with its uncommitted changes.
 beforeAll(() => {
   const files = git(ROOT, 'ls-files', '-z', '--cached', '--others', '--exclude-standard').split('\0');
   for (const file of files.filter((each) => each && existsSync(join(ROOT, each))))
@@ -33,8 +33,12 @@ beforeAll(() => {
 });
 
 function tarball() {
-  npm(source, 'ci', '--ignore-scripts', '--include=dev');
-  return join(source, npm(source, 'pack', '--silent').trim().split('\n').at(-1));
+  // The install from a git URL shows that a clean checkout installs and builds, so this packs the build at hand.
+  // npm 10 builds in spite of --ignore-scripts, so that happens in the copy, with this checkout's compiler.
+  cpSync(join(ROOT, 'dist'), join(source, 'dist'), { recursive: true });
+  symlinkSync(join(ROOT, 'node_modules'), join(source, 'node_modules'));
+  const packed = npm(source, 'pack', '--silent', '--ignore-scripts');
+  return join(source, packed.trim().split('\n').at(-1));
 }
 
 describe.each([
