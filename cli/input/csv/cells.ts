@@ -74,5 +74,8 @@ function unescapedQuote(text: string, from: number): number {
   return -1;
 }
 
-const unescaped = (cell: string, escape: Escape) =>
-  escape === 'quote' ? cell.replaceAll('""', '"') : cell.replace(/\\(["\\])/g, '$1');
+function unescaped(cell: string, escape: Escape): string {
+  if (escape === 'backslash') return cell.replace(/\\(["\\])/g, '$1');
+  // Looking first is much quicker than replacing nothing.
+  return cell.includes('"') ? cell.replaceAll('""', '"') : cell;
+}

@@ -13,7 +13,7 @@ const BACKSLASH_QUOTE = '\\"';
 
 /**
  * Cuts CSV text into rows. It is no library because they stop at a broken quote or take the rows after it for part of
- * the cell, where here it costs one line; csv-parse also takes several times the CPU.
+ * the cell, where here it costs one line; csv-parse also takes at least twice the CPU.
  *
  * Unless the dialect names the escape, each row is read by RFC 4180, and as Spark writes only where that fails. So a
  * row reads the same whatever the file's other rows hold.
