@@ -20,8 +20,8 @@ export class CsvEncoder implements Encoder {
   private mode: 'unstarted' | 'collecting' | 'writing' = 'unstarted';
   /** The input under whose header lines are copied. */
   private model: Source | undefined;
-  /** Whether the lines of each input met so far can be copied. */
-  private readonly copyable = new Map<Source, boolean>();
+  /** The input of the latest record, and whether its lines can be copied. */
+  private current: { source: Source; isCopyable: boolean } | undefined;
   private delimiter = ',';
 
   /** `named` is the format in the output's name, if it has one. */
@@ -89,8 +89,8 @@ export class CsvEncoder implements Encoder {
 
   private lineOf(record: FileRecord): string {
     const { source, written } = record;
-    if (!this.copyable.has(source)) this.copyable.set(source, isAlike(source, this.model));
-    if (written === undefined || !this.copyable.get(source)) return this.composed(record);
+    if (this.current?.source !== source) this.current = { source, isCopyable: isAlike(source, this.model) };
+    if (written === undefined || !this.current.isCopyable) return this.composed(record);
     if (!source.partition) return written;
     return [written, ...source.partition.map(({ value }) => this.cell(value ?? ''))].join(this.delimiter);
   }

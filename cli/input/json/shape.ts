@@ -1,5 +1,5 @@
 import { UsageError } from '../../../shared/errors.js';
-import { MAX_RECORD_BYTES } from '../../../shared/records/json.js';
+import { MAX_RECORD_BYTES, parseJson, Unreadable } from '../../../shared/records/json.js';
 import { quoted } from '../../../shared/text.js';
 import type { Bytes } from '../open.js';
 import type { Reading } from '../reading.js';
@@ -30,7 +30,7 @@ export async function shapeOf(reading: Reading, bytes: Bytes, byLine: boolean): 
   if (format === 'jsonl' && (records ?? THE_DOCUMENT) === THE_DOCUMENT) return 'lines';
   const start = await startOf(bytes);
   if (records === undefined && RECORDS_THEN_ARRAY.test(start)) return 'top';
-  if (records === undefined && OBJECT_PER_LINE.test(start)) return 'lines';
+  if (records === undefined && OBJECT_PER_LINE.test(start) && !(await spansLines(bytes, reading))) return 'lines';
   if (start.startsWith('[')) return byLine && !/^\[\s*[{\]]/.test(start) ? 'lines' : 'top';
   if (start === '') return byLine || bytes.ended ? 'lines' : 'top';
   if (records !== undefined && records !== THE_DOCUMENT) return { path: records };
@@ -40,8 +40,28 @@ export async function shapeOf(reading: Reading, bytes: Bytes, byLine: boolean): 
   }
   const nested = byLine || records !== undefined ? undefined : await nestedArray(reading, bytes);
   const isIndented = /^\{[ \t]*[\r\n]\s*"/.test(start);
-  return nested ?? (isIndented ? 'top' : 'lines');
+  return nested ?? (isIndented || (await spansLines(bytes, reading)) ? 'top' : 'lines');
 }
+
+/** Whether the first object goes on over several lines. One that never closes is a broken first line instead. */
+async function spansLines(bytes: Bytes, { options }: Reading): Promise<boolean> {
+  const start = await startOf(bytes);
+  if (!start.startsWith('{') || isJson(start.split('\n', 1).join())) return false;
+  const limit = options.maxRecordBytes ?? MAX_RECORD_BYTES;
+  const walker = new JsonWalker(true);
+  let walked = 0;
+  let object: Buffer | undefined;
+  const isByLine = (head: Buffer) => OBJECT_PER_LINE.test(head.toString('latin1', 0, START_BYTES).trimStart());
+  const head = await bytes.peek((head) => {
+    object ??= walker.push(head.subarray(walked)).find((found) => found.kind === 'object')?.bytes;
+    walked = head.length;
+    return object !== undefined || isByLine(head) || walked > limit;
+  });
+  if (object) return object.includes('\n') && isJson(object.toString());
+  return walked > limit && !isByLine(head) && /[,[]\s*\n/.test(head.toString('latin1', 0, START_BYTES));
+}
+
+const isJson = (text: string) => !(parseJson(text) instanceof Unreadable);
 
 export const isObjectElement = (found: Found): boolean => found.kind === 'element' && found.bytes[0] === OPEN_OBJECT;
 

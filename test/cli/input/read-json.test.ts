@@ -109,6 +109,13 @@ describe('records inside a document', () => {
     expect((await read({ 'in.json': indented(ROWS[0]) }, { records: '.' })).rows).toEqual([ROWS[0]]);
   });
 
+  test.each(['in.json', 'in.jsonl'])('stay inside a record that spans lines with no indent, in %s', async (name) => {
+    const file = { [name]: '{"id":1,"items":[{"n":1},\n{"n":2},\n{"n":3}]}\n{"id":2\n}\n' };
+    const rows = [{ id: 1, items: [{ n: 1 }, { n: 2 }, { n: 3 }] }, { id: 2 }];
+    expect((await read(file, { records: '.' })).rows).toEqual(rows);
+    expect((await read(file, { key: ['id'] })).rows).toEqual(rows);
+  });
+
   test('must be named where there are several arrays', async () => {
     const file = { 'in.json': JSON.stringify({ errors: [{ code: 1 }], data: ROWS }) };
     await expect(read(file)).rejects.toThrow(/"errors", "data".*--records/);

@@ -96,7 +96,7 @@ describe('the dropped list', () => {
   async function listed(out) {
     const files = { 'a.csv': 'id,v\n=1,a\n', 'b.jsonl': Buffer.from('{"id":\n\xff\n', 'latin1') };
     const { dir, records } = await read(files);
-    const writer = await openDroppedWriter(join(dir, out));
+    const writer = await openDroppedWriter(join(dir, out), { note: () => undefined });
     await writer.write(records.map((record, at) => ({ record, reason: at ? 'rejected' : 'duplicate', detail: 'why' })));
     await writer.close();
     return readFileSync(join(dir, out), 'utf8').replaceAll(`${dir}/`, '').trimEnd().split('\n');
