@@ -279,13 +279,15 @@ test.each([
 });
 
 test('a schema that cannot be fetched refuses the message, and ledgers nothing', async () => {
-  const { start, cloud, rows } = setUp({ format: 'avro', schema: 'projects/my-project/schemas/events' });
+  const { start, cloud, clock, rows } = setUp({ format: 'avro', schema: 'projects/my-project/schemas/events' });
   const attributes = { googclient_schemaencoding: 'JSON', googclient_schemarevisionid: 'a1b2c3d4' };
   const down = await start({}, { schemas: () => Promise.reject(new Outage('down')) });
   expect((await down.push(1, A, START_MS, attributes)).status).toBe('refused');
   expect(cloud.ledger).toEqual([]);
   const definition = JSON.stringify({ type: 'record', name: 'E', fields: [{ name: 'id', type: 'string' }] });
   const up = await start({}, { schemas: async () => definition });
-  await up.push(1, A, START_MS, attributes);
+  // Loading the Avro code takes real time, which the simulated clock does not wait for.
+  const answer = up.send(1, A, START_MS, attributes);
+  while (answer.status === 'none') await clock.run();
   expect(rows()).toEqual([A]);
 });

@@ -143,9 +143,12 @@ export class Auditor {
     const row = this.cloud.rows.find((each) => this.#copyIn(each).key === copy.key);
     assert(row, `lost: ${copy.key} has no row`);
     const winner = this.#copyIn(row);
+    // A rank that only the claim held is gone with the claim, and rows then go by their own deliveries.
+    const mayHaveLostRank = this.#reranked.has(row._key) && this.#unsureOfRank.has(row._key);
+    const { orderBy, time } = this.reference.rules;
+    if (mayHaveLostRank && !orderBy && !time) return;
     assert(this.#isAsGood(winner, copy), `the current row of ${copy.key} is not its best`);
-    // A rank that only the claim held is gone with the claim, and ties then go by the rows' own deliveries.
-    if (this.#reranked.has(row._key) && this.#unsureOfRank.has(row._key)) return;
+    if (mayHaveLostRank) return;
     const isUnbeaten = this.#deliveriesOfVersion(winner).some((other) => !this.reference.beats(copy, other));
     assert(isUnbeaten, `the tie for ${copy.key} went the wrong way`);
   }
