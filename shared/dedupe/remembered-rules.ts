@@ -31,6 +31,11 @@ export interface AdoptedRules {
   warnings: string[];
 }
 
+/** A store that can see the stream's tables lets a misspelt key be corrected until a record has been kept. */
+export interface GuardedRulesStore extends RulesStore {
+  isUnused?(stream: string): Promise<boolean>;
+}
+
 const MAX_ATTEMPTS = 10;
 
 function parseRemembered(name: string, text: string): Remembered {
@@ -51,10 +56,10 @@ export async function rememberedStreams(store: RulesStore): Promise<Stream[]> {
 }
 
 /** Checks a stream's rules against those remembered, and remembers them. */
-export async function adoptStream(given: Stream, store: RulesStore, nowMs: number): Promise<AdoptedRules> {
+export async function adoptStream(given: Stream, store: GuardedRulesStore, nowMs: number): Promise<AdoptedRules> {
   for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
     const stored = await store.read(given.name);
-    const { stream, next, warnings } = succeed(given, stored?.text, nowMs);
+    const { stream, next, warnings } = await succeed(given, stored?.text, store, nowMs);
     const text = JSON.stringify(next);
     if (text === stored?.text || (await store.write(stream.name, text, stored?.version))) {
       return { stream, history: next, warnings };
@@ -64,14 +69,21 @@ export async function adoptStream(given: Stream, store: RulesStore, nowMs: numbe
 }
 
 /** Checks the rules as `adoptStream` does, and stores nothing. Returns the stream as its state needs it read. */
-export async function checkStream(given: Stream, store: Pick<RulesStore, 'read'>): Promise<Stream> {
-  return succeed(given, (await store.read(given.name))?.text, 0).stream;
+export async function checkStream(given: Stream, store: Pick<GuardedRulesStore, 'read' | 'isUnused'>): Promise<Stream> {
+  const stored = await store.read(given.name);
+  return (await succeed(given, stored?.text, store, 0)).stream;
 }
 
 /** What comes of `given` taking over from the stored rules, if there are any. */
-function succeed(given: Stream, storedText: string | undefined, nowMs: number) {
+async function succeed(
+  given: Stream,
+  storedText: string | undefined,
+  store: Pick<GuardedRulesStore, 'isUnused'>,
+  nowMs: number,
+) {
   const before = storedText === undefined ? undefined : parseRemembered(given.name, storedText);
-  const past = before && { ...before, stream: streamOf(given.name, before), history: before };
+  const isUnused = before !== undefined && (await store.isUnused?.(given.name)) === true;
+  const past = before && { ...before, isUnused, stream: streamOf(given.name, before), history: before };
   const stream: Stream = { ...given, format1: past?.stream.format1 };
   const warnings = past ? checkChange(past, stream) : [];
 
@@ -83,7 +95,7 @@ function succeed(given: Stream, storedText: string | undefined, nowMs: number) {
     allRules: stream.format1 && rules,
     format1Columns: stream.format1?.columns,
     columnTypes: { ...before?.columnTypes, ...columnTypes },
-    timeFormat: stream.timeFormat ?? before?.timeFormat,
+    timeFormat: stream.timeFormat ?? (isUnused ? undefined : before?.timeFormat),
     ...nextClaimHistory(stream, past, nowMs),
   };
   return { stream, next, warnings };

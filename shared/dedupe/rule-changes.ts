@@ -19,10 +19,14 @@ export interface PastRules {
   columnTypes: Record<string, ColumnType>;
   /** The last `timeFormat` that was set. */
   timeFormat?: string;
+  /** Whether the state is known to hold no key of the stream. */
+  isUnused: boolean;
 }
 
 /** Refuses a change that would spoil stored keys, ranks or columns. Returns warnings about those that it allows. */
 export function checkChange(past: PastRules, stream: Stream): string[] {
+  refuseOtherTypes(past, stream);
+  if (past.isUnused) return [];
   const was = identityOptions(past.stream);
   const is = identityOptions(stream);
   const changes = Object.keys(is)
@@ -35,7 +39,6 @@ export function checkChange(past: PastRules, stream: Stream): string[] {
         'Its keys or ranks would no longer match. Change the rules back, or add a stream under a new name beside this one.',
     );
   }
-  refuseOtherTypes(past, stream);
   return warningsAbout(past.stream, stream).map(printable);
 }
 

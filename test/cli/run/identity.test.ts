@@ -178,3 +178,41 @@ describe('deletes', () => {
     expect(await rowsIn(dir, 'SELECT _payload FROM s_current')).toEqual([[JSON.stringify(CHANGES[3])]]);
   });
 });
+
+describe('on messages and envelopes', () => {
+  const pulled = (messageId, publishTime, data, attributes = {}) => ({
+    message: { messageId, publishTime, attributes, data: Buffer.from(JSON.stringify(data)).toString('base64') },
+  });
+
+  test('@messageId covers the position, so only a redelivery is a copy', async () => {
+    const first = pulled('1', '2026-01-01T00:00:00Z', [{ v: 1 }, { v: 1 }]);
+    const messages = [first, first, pulled('2', '2026-01-01T00:00:00Z', { v: 1 })];
+    const { report } = await runOn(scratch(), messages, '--messages --key @messageId --state state');
+    expect(report).toMatchObject({ received: 5, kept: 3, duplicate: 2 });
+  });
+
+  test('publish times decide the winner, and an attribute can mark a delete', async () => {
+    const dir = scratch();
+    writeRules(dir, { s: { key: ['id'], keep: 'latest', deleteWhen: { '@attributes.type': 'DELETE' } } });
+    const messages = [
+      pulled('1', '2026-01-02T00:00:00Z', { id: 1, v: 'new' }),
+      pulled('2', '2026-01-01T00:00:00Z', { id: 1, v: 'old' }),
+      pulled('3', '2026-01-01T00:00:00Z', { id: 2 }),
+      pulled('4', '2026-01-02T00:00:00Z', { id: 2 }, { type: 'DELETE' }),
+    ];
+    expect(await runOn(dir, messages, '--messages')).toMatchObject({
+      kept: [{ id: 1, v: 'new' }],
+      report: { deleted: 1, superseded: 2 },
+    });
+  });
+
+  test("the rules' records applies to a plain file", async () => {
+    const dir = scratch();
+    writeRules(dir, { s: { key: ['id'], records: 'batch' } });
+    const envelopes = [{ batch: [{ id: 1 }, { id: 2 }] }, { batch: [{ id: 2 }] }, { other: [] }];
+    expect(await runOn(dir, envelopes)).toMatchObject({
+      kept: [{ id: 1 }, { id: 2 }],
+      report: { duplicate: 1, rejected: 1 },
+    });
+  });
+});
