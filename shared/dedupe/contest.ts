@@ -32,7 +32,7 @@ export interface StoredRow {
 export interface Bid {
   contest: Contest;
   /** What the claim will record. */
-  standing: Standing & { erased?: boolean };
+  standing: Standing;
   /** The copy to append. Unset where the stored row stays the winner. */
   append?: Copy;
   /** The claim to replace, if the key has one. */

@@ -143,10 +143,3 @@ function nextNarrowWindow(stream: Stream, before: Before, nowMs: number): ClaimH
     untilMs: untilMs === Infinity ? null : untilMs,
   };
 }
-
-/** The shortest proof period that any event has now. */
-export function provenForMs(stream: Stream, { claims }: ClaimHistory, nowMs: number): number {
-  const { shorter } = claims ?? {};
-  const isShortened = shorter !== undefined && nowMs <= shorter.untilMs + stream.rememberMs;
-  return Math.min(provenMs(stream), isShortened ? shorter.provenMs : Infinity);
-}

@@ -11,9 +11,6 @@ import type { Receipt } from './receipt.js';
 
 export type { Receipt };
 
-/** The version of claims, receipts, remembered rules, tables and key hashes. */
-export const FORMAT_VERSION = 1;
-
 /** A batch's word that it is writing a key's row. It proves nothing until that batch's receipt lists the key. */
 export interface Claim extends Standing {
   /** Empty in a claim that reconciliation has made lapse. */
@@ -26,7 +23,6 @@ export interface Claim extends Standing {
    * if the claim lapses. Unset where that is not known, as in the claims of earlier releases.
    */
   priorEventTime?: Micros | null;
-  erased?: boolean;
 }
 
 export interface StoredClaim extends Claim {

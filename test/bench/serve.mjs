@@ -11,12 +11,15 @@ import { formatCount } from '../../dist/shared/text.js';
 import { CLI, generatePayments, inScratch, target } from './local/support.mjs';
 
 const EVENTS = Number(process.env.BENCH_EVENTS ?? 5_000_000);
-const [PER_MESSAGE, IN_FLIGHT, STAGES] = [100, 64, 5];
+const PER_MESSAGE = 100;
+const IN_FLIGHT = 64;
+const STAGES = 5;
 const COLUMNS = { transaction_id: 'string', amount: 'numeric', currency: 'string' };
 const RULES = { streams: { payments: { key: ['transaction_id'], time: 'event_time', columns: COLUMNS } } };
 
 async function* messagesIn(path) {
-  let [lines, id] = [[], 0];
+  let lines = [];
+  let id = 0;
   for await (const line of createInterface({ input: createReadStream(path) })) {
     if (lines.push(line) < PER_MESSAGE) continue;
     const data = Buffer.from(lines.join('\n')).toString('base64');
@@ -28,8 +31,11 @@ async function* messagesIn(path) {
 /** Gives the rate and the peak memory of each fifth of the run. */
 async function load(url, pid, path) {
   const agent = new Agent({ keepAlive: true });
-  const [messages, stages] = [messagesIn(path), []];
-  let [done, peakMb, stageStart] = [0, 0, performance.now()];
+  const messages = messagesIn(path);
+  const stages = [];
+  let done = 0;
+  let peakMb = 0;
+  let stageStart = performance.now();
   const sample = () => (peakMb = Math.max(peakMb, Number(execFileSync('ps', ['-o', 'rss=', '-p', pid])) / 1000));
   const sampler = setInterval(sample, 1000);
   const sender = async () => {
@@ -37,9 +43,11 @@ async function load(url, pid, path) {
       const sent = request(url, { agent, method: 'POST', headers: { 'content-type': 'application/json' } }).end(body);
       const [response] = await once(sent, 'response');
       assert.equal(response.resume().statusCode, 204);
-      if ((done += PER_MESSAGE) % (EVENTS / STAGES) !== 0) continue;
+      done += PER_MESSAGE;
+      if (done % (EVENTS / STAGES) !== 0) continue;
       stages.push({ done, rate: EVENTS / STAGES / ((performance.now() - stageStart) / 1000), peakMb: sample() });
-      [peakMb, stageStart] = [0, performance.now()];
+      peakMb = 0;
+      stageStart = performance.now();
     }
   };
   await Promise.all(Array.from({ length: IN_FLIGHT }, sender)).finally(() => clearInterval(sampler));

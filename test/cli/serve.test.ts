@@ -2,8 +2,9 @@ import { spawnSync } from 'node:child_process';
 import { appendFileSync, cpSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { firstseen, ROOT, scratch } from '../support/cli.js';
-import { envelope, query, serve } from '../support/serve.js';
+import { ROOT, scratch } from '../support/cli.js';
+import { firstseenHere } from '../support/in-process.js';
+import { envelope, queryHere, serve, serveHere } from '../support/serve.js';
 
 const rules = (e, more = {}) => JSON.stringify({ streams: { e }, ...more });
 const project = (e, more?) => scratch({ 'firstseen.yaml': rules(e, more) });
@@ -17,7 +18,7 @@ test('the demo shows 9,000 becoming 4 rows worth 4,250', () => {
 
 test('what is no envelope gets 400, and an unknown stream 404', async () => {
   const dir = project(E);
-  const { post, url } = await serve(dir);
+  const { post, url } = await serveHere(dir);
   const { message } = envelope({ id: 1 });
   const broken = [
     {},
@@ -34,32 +35,33 @@ test('what is no envelope gets 400, and an unknown stream 404', async () => {
   expect((await fetch(`${url}/streams/e`, { method: 'POST', headers: { origin: 'https://example.com' } })).status).toBe(
     403,
   );
-  expect(query(dir, 'SELECT * FROM e')).toEqual([]);
+  expect(await queryHere(dir, 'SELECT * FROM e')).toEqual([]);
 });
 
 test('bad records go to the ledger whole, with cause and attributes, and the rest carry on', async () => {
   const dir = project({ key: ['id'], columns: { id: 'string', qty: 'integer' } });
-  const { push, log } = await serve(dir);
+  const { push, log } = await serveHere(dir);
   const lines = Buffer.from(
     '{"id":"a"}\n{"id":\n{"id":"\xff"}\n{"qty":1}\n{"id":"b","qty":"secret"}\n{"id":"c\\u0000"}',
     'latin1',
   );
   expect(await push('e', lines, { attributes: { from: 'till' } })).toBe(204);
-  expect(query(dir, 'SELECT id FROM e ORDER BY id')).toEqual([{ id: 'a' }, { id: 'c\0' }]);
+  expect(await queryHere(dir, 'SELECT id FROM e ORDER BY id')).toEqual([{ id: 'a' }, { id: 'c\0' }]);
   const entry = (detail, _payload, _payload_bytes = null) => ({
     _detail: expect.stringContaining(detail),
     _payload,
     _payload_bytes,
     _attributes: '{"from":"till"}',
   });
-  expect(query(dir, 'SELECT _detail, _payload, _payload_bytes, _attributes FROM e_dropped ORDER BY _delivery')).toEqual(
-    [
-      entry('not valid JSON', '{"id":'),
-      entry('UTF-8', null, Buffer.from('{"id":"\xff"}', 'latin1').toString('base64')),
-      entry('"id" is missing', '{"qty":1}'),
-      entry('column qty', '{"id":"b","qty":"secret"}'),
-    ],
-  );
+  expect(
+    await queryHere(dir, 'SELECT _detail, _payload, _payload_bytes, _attributes FROM e_dropped ORDER BY _delivery'),
+  ).toEqual([
+    entry('not valid JSON', '{"id":'),
+    entry('UTF-8', null, Buffer.from('{"id":"\xff"}', 'latin1').toString('base64')),
+    entry('"id" is missing', '{"qty":1}'),
+    entry('column qty', '{"id":"b","qty":"secret"}'),
+  ]);
+  expect(log()).toContain('"rejected":4');
   expect(log()).not.toContain('secret');
 });
 
@@ -68,8 +70,9 @@ test('every column type comes back exactly', async () => {
   const dir = project({ columns: Object.fromEntries(types.map((type) => [type, type])) });
   const record = `{"string":"'); DROP TABLE e;--","integer":9223372036854775807,"numeric":-12345678901234567890.000000001,"float":0.1,
     "boolean":true,"timestamp":"1969-12-31T23:59:59.999999Z","date":"0001-01-01","json":{"n":12345678901234567890}}`;
-  await (await serve(dir)).push('e', record);
-  expect(Object.values(query(dir, `SELECT ${types.map((type) => `"${type}"`)}, _payload FROM e`)[0])).toEqual([
+  await (await serveHere(dir)).push('e', record);
+  const [row] = await queryHere(dir, `SELECT ${types.map((type) => `"${type}"`)}, _payload FROM e`);
+  expect(Object.values(row)).toEqual([
     ...["'); DROP TABLE e;--", '9223372036854775807', '-12345678901234567890.000000001', 0.1, true],
     ...['1969-12-31T23:59:59.999999Z', '0001-01-01', '{"n":12345678901234567890}', record],
   ]);
@@ -84,12 +87,15 @@ test('all that was acknowledged before a kill is there once after it', async () 
   await Promise.race(pushes);
   await first.stop('SIGKILL');
   const statuses = await Promise.all(pushes);
-  const stored = query(dir, 'SELECT id FROM e').map(({ id }) => Number(id));
+  const stored = (await queryHere(dir, 'SELECT id FROM e')).map(({ id }) => Number(id));
   expect(stored).toEqual(expect.arrayContaining(ids.filter((id) => statuses[id] === 204)));
-  const second = await serve(dir);
+  const second = await serveHere(dir);
   await Promise.all(ids.map((id) => send(second, id)));
   expect(
-    query(dir, 'SELECT COUNT(*) AS n, COUNT(DISTINCT id) AS ids, (SELECT COUNT(*) FROM e_dropped) AS dropped FROM e'),
+    await queryHere(
+      dir,
+      'SELECT COUNT(*) AS n, COUNT(DISTINCT id) AS ids, (SELECT COUNT(*) FROM e_dropped) AS dropped FROM e',
+    ),
   ).toEqual([{ n: 200, ids: 200, dropped: 0 }]);
 });
 
@@ -99,42 +105,42 @@ test('columns can be added and removed, but the key cannot change', async () => 
   await first.push('e', { id: 'a', old: 1, qty: 1 });
   expect(await first.stop()).toBe(0);
   writeFileSync(join(dir, 'firstseen.yaml'), rules({ key: ['id'], columns: { qty: 'integer', id: 'string' } }));
-  const second = await serve(dir);
+  const second = await serveHere(dir);
   await second.push('e', [{ id: 'a' }, { id: 'b', old: 2, qty: 2 }]);
   await second.stop();
-  expect(query(dir, 'SELECT id, "old", qty FROM e ORDER BY id')).toEqual([
+  expect(await queryHere(dir, 'SELECT id, "old", qty FROM e ORDER BY id')).toEqual([
     { id: 'a', old: 1, qty: null },
     { id: 'b', old: null, qty: 2 },
   ]);
   writeFileSync(join(dir, 'firstseen.yaml'), rules({ key: ['qty'] }));
-  expect(firstseen(dir, ['serve', '--state', 'state', '--port', '0'])).toMatchObject({
+  expect(await firstseenHere(dir, ['serve', '--state', 'state', '--port', '0'])).toMatchObject({
     status: 2,
     stderr: expect.stringContaining('key was ["id"]'),
   });
 });
 
-test('a raised rank survives a restart', async () => {
+test('a rank that a later delivery gave to a row survives a kill', async () => {
   const dir = project({ key: ['id'], keep: 'latest', orderBy: 'n', columns: { v: 'string' } });
   for (const [second, v] of [
     [1, 'x'],
     [3, 'x'],
     [2, 'y'],
   ]) {
-    const server = await serve(dir);
+    const server = await (second === 3 ? serve : serveHere)(dir);
     await server.push('e', { id: 'a', n: 5, v }, { at: `2026-02-25T10:00:0${second}Z` });
     await server.stop('SIGKILL');
   }
-  expect(query(dir, 'SELECT v FROM e')).toEqual([{ v: 'x' }]);
+  expect(await queryHere(dir, 'SELECT v FROM e')).toEqual([{ v: 'x' }]);
 });
 
 test('kept records are forwarded once, unchanged, also after a line was torn', async () => {
   const dir = project({ ...E, forward: 'onward' });
-  const { push } = await serve(dir);
+  const { push } = await serveHere(dir);
   const path = join(dir, 'state/forward/onward.jsonl');
   for (const data of [' {"id": 1.0}\n', '{"id":1}']) await push('e', data, { attributes: { a: 'b' } });
   appendFileSync(path, '{"data":"{\\"id');
   await push('e', '{"id":2}');
-  const [one, two] = query(dir, 'SELECT _key FROM e ORDER BY id').map(({ _key }) => _key);
+  const [one, two] = (await queryHere(dir, 'SELECT _key FROM e ORDER BY id')).map(({ _key }) => _key);
   expect(
     readFileSync(path, 'utf8')
       .trimEnd()
@@ -146,12 +152,22 @@ test('kept records are forwarded once, unchanged, also after a line was torn', a
   ]);
 });
 
+test('bytes that are not UTF-8 are forwarded in Base64', async () => {
+  const dir = project({ format: 'raw', forward: 'onward' });
+  const { push } = await serveHere(dir);
+  for (let copy = 0; copy < 2; copy++) expect(await push('e', Buffer.from([0xff, 0, 1]))).toBe(204);
+  expect(JSON.parse(readFileSync(join(dir, 'state/forward/onward.jsonl'), 'utf8'))).toEqual({
+    base64: '/wAB',
+    attributes: { firstseen_key: expect.any(String) },
+  });
+});
+
 test('a record that cannot be forwarded gets 503, and no row', async () => {
   const dir = project({ ...E, forward: 'onward' });
-  const { push } = await serve(dir);
+  const { push } = await serveHere(dir);
   writeFileSync(join(dir, 'state/forward'), 'a file in the way');
   expect(await push('e', { id: 1 })).toBe(503);
-  expect(query(dir, 'SELECT * FROM e')).toEqual([]);
+  expect(await queryHere(dir, 'SELECT * FROM e')).toEqual([]);
 });
 
 test('a join prefixes the columns that both sides have, and never fans out', async () => {
@@ -160,13 +176,13 @@ test('a join prefixes the columns that both sides have, and never fans out', asy
     buyers: { key: ['buyer'], columns: { buyer: 'integer', name: 'string', city: 'string' } },
   };
   const dir = project({}, { streams, joins: { sales: { from: 'orders', to: 'buyers', match: { buyer: 'buyer' } } } });
-  const { push } = await serve(dir);
+  const { push } = await serveHere(dir);
   await push('orders', [
     { id: 1, buyer: 42, name: 'lamp' },
     { id: 2, buyer: 9 },
   ]);
   for (const buyer of ['42', '042']) await push('buyers', { buyer, name: 'North', city: 'Oslo' });
-  expect(query(dir, 'SELECT * EXCLUDE (_key, _event_time) FROM sales')).toEqual([
+  expect(await queryHere(dir, 'SELECT * EXCLUDE (_key, _event_time) FROM sales')).toEqual([
     { id: 1, buyer: 42, name: 'lamp', buyers_name: 'North', city: 'Oslo' },
   ]);
 });
@@ -174,7 +190,7 @@ test('a join prefixes the columns that both sides have, and never fans out', asy
 describe('query', () => {
   test.each([true, false])('changes nothing and reaches no file (while serving: %s)', async (isServing) => {
     const dir = project(E);
-    const server = await serve(dir);
+    const server = await serveHere(dir);
     await server.push('e', { id: 'a\u001b[2J' });
     if (!isServing) await server.stop();
     const writes = [
@@ -185,27 +201,30 @@ describe('query', () => {
       "COPY e TO 'out.csv'",
     ];
     for (const sql of [...writes, "FROM read_text('firstseen.yaml')", 'SELEC', '']) {
-      expect(firstseen(dir, ['query', sql, '--state', 'state']), sql).toMatchObject({ status: 2, stdout: '' });
+      expect(await firstseenHere(dir, ['query', sql, '--state', 'state']), sql).toMatchObject({
+        status: 2,
+        stdout: '',
+      });
     }
     expect(existsSync(join(dir, 'out.csv'))).toBe(false);
-    expect(firstseen(dir, ['query', 'SELECT id FROM e', '--state', 'state']).stdout).toBe(
+    expect((await firstseenHere(dir, ['query', 'SELECT id FROM e', '--state', 'state'])).stdout).toBe(
       'id\n----------\na\\u001b[2J\n',
     );
   });
 
   test('reads a copy of a served state, not the original', async () => {
     const dir = project(E);
-    const { push } = await serve(dir);
+    const { push } = await serveHere(dir);
     await push('e', { id: 1 });
     const copy = scratch();
     cpSync(join(dir, 'state'), join(copy, 'state'), { recursive: true });
     await push('e', { id: 2 });
-    expect(query(copy, 'SELECT id FROM e')).toEqual([{ id: '1' }]);
+    expect(await queryHere(copy, 'SELECT id FROM e')).toEqual([{ id: '1' }]);
   });
 
-  test('does not make a state that is not there', () => {
+  test('does not make a state that is not there', async () => {
     const dir = scratch();
-    expect(firstseen(dir, ['query', 'SELECT 1', '--state', 'typo'])).toMatchObject({
+    expect(await firstseenHere(dir, ['query', 'SELECT 1', '--state', 'typo'])).toMatchObject({
       status: 2,
       stderr: expect.stringContaining('no state in typo'),
     });

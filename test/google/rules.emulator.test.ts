@@ -7,7 +7,8 @@ import { microsOf } from '../../shared/records/time.js';
 import { bytesOf } from '../emulators/function.mjs';
 import { deploy, describeOnEmulators } from '../emulators/vitest.mjs';
 
-const [HOUR, DAY] = [3_600_000, 86_400_000];
+const HOUR = 3_600_000;
+const DAY = 86_400_000;
 const NOW = Date.now();
 const at = (offsetMs) => new Date(NOW + offsetMs).toISOString();
 const runtime = { ...realRuntime, log: () => undefined };
@@ -141,7 +142,8 @@ describeOnEmulators('keep', () => {
     const { send, rows, current, dropped } = await stream({ keep: 'latest', orderBy: 'version' });
     const versions = Array.from({ length: 600 }, (_, index) => (index * 7) % 600);
     await Promise.all(versions.map((version) => send({ id: 1, version, tag: String(version) })));
-    const [kept, others] = [await rows(), await dropped()];
+    const kept = await rows();
+    const others = await dropped();
     expect([await current(), kept.length <= 2]).toEqual([['599'], true]);
     expect([...kept.map((tag) => `${tag} superseded`), ...others].sort()).toEqual(
       versions.map((version) => `${version} superseded`).sort(),
@@ -155,17 +157,17 @@ describeOnEmulators('time', () => {
     ['drop', ['on time'], ['late late', 'late late']],
   ])('late: %s', async (late, kept, others) => {
     const { deployment, send, rows, dropped } = await stream({ time: 'time', window: '1h', late });
-    const old = { id: 1, time: at(-3 * DAY), tag: 'late' };
+    const old = { id: 1, time: at(-9 * DAY), tag: 'late' };
     await Promise.all([send(old), send({ id: 2, time: at(-HOUR), tag: 'on time' })]);
     await deployment.expire('events', 'claims');
     await send(old);
     expect([await rows(), await dropped()]).toEqual([kept, others]);
   });
 
-  test('a backlog older than the window, whose claims are gone, is neither lost nor doubled', async () => {
+  test('a backlog older than remember, whose claims are gone, is neither lost nor doubled', async () => {
     const { deployment, send, rows, dropped } = await stream({ time: 'time', window: '1h', late: 'drop' });
     const tags = Array.from({ length: 60 }, (_, index) => String(10 + index));
-    const deliver = (tag, id) => send({ id: tag, time: at(-5 * DAY), tag }, { publishedMs: NOW - 5 * DAY, id });
+    const deliver = (tag, id) => send({ id: tag, time: at(-9 * DAY), tag }, { publishedMs: NOW - 9 * DAY, id });
     await Promise.all(tags.slice(0, 30).map((tag, index) => deliver(tag, index)));
     expect(await deployment.expire('events', 'claims')).toBe(30);
     await deployment.expire('events', 'receipts');
@@ -201,7 +203,8 @@ describeOnEmulators('time', () => {
 describeOnEmulators('outputs', () => {
   test('forward publishes each kept record once, unchanged, with its attributes and key', async () => {
     const { deployment, send } = await stream({ forward: 'kept-events' });
-    const [text, attributes] = ['{ "id" : 1.0,\n  "tag": "é" }', { source: 'till' }];
+    const text = '{ "id" : 1.0,\n  "tag": "é" }';
+    const attributes = { source: 'till' };
     await Promise.all([send(text, { attributes }), send(text, { attributes }), send('{"tag":"no key"}')]);
     const [{ _key }] = await deployment.query('SELECT _key FROM {events}');
     expect(await deployment.pull('kept-events')).toMatchObject([

@@ -26,6 +26,7 @@ test('the promises hold on the first 400 seeds, in which every kind of fault occ
       'table.append: refuse',
     ],
     ...['expired by TTL', 'dead-lettered', 'deadLetters', 'extra rows moved'],
+    ...['forwarded: refuse', 'rules changed', 'key deleted', 'lookup budget spent'],
   ];
   expect([...events]).toEqual(expect.arrayContaining(expected));
 });

@@ -1,7 +1,11 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { expect, onTestFinished } from 'vitest';
+import { join } from 'node:path';
+import { expect, onTestFinished, vi } from 'vitest';
+import { loadRules } from '../../shared/config/load.js';
+import { realRuntime } from '../../shared/dedupe/runtime.js';
 import { CLI, firstseen } from './cli.js';
+import { firstseenHere } from './in-process.js';
 
 let nextId = 1000;
 
@@ -15,23 +19,41 @@ export function envelope(data, { id = `${nextId++}`, at = new Date().toISOString
 export async function serve(cwd, args = []) {
   const child = spawn(process.execPath, [CLI, 'serve', '--state', 'state', '--port', '0', ...args], { cwd });
   const exited = once(child, 'close');
-  const stop = async (signal = 'SIGTERM') => (child.kill(signal), (await exited)[0]);
+  const stop = async (signal = 'SIGTERM') => {
+    child.kill(signal);
+    const [status] = await exited;
+    return status;
+  };
   onTestFinished(() => stop());
   let log = '';
   const url = await new Promise((resolve, reject) => {
     child.stderr.on('data', (text) => {
-      const found = /Listening on (\S+),/.exec((log += text));
+      log += text;
+      const found = /Listening on (\S+),/.exec(log);
       if (found) resolve(found[1]);
     });
     exited.then(() => reject(new Error(`serve ended: ${log}`)));
   });
+  return { ...clientOf(url), stop, log: () => log };
+}
+
+/** Like `serve`, but in this process, which is far quicker. */
+export async function serveHere(cwd) {
+  const { startServer } = await import('../../cli/server.js');
+  const logged = vi.spyOn(realRuntime, 'log').mockImplementation(() => undefined);
+  const server = await startServer(loadRules(join(cwd, 'firstseen.yaml')), join(cwd, 'state'), 0);
+  let stopped;
+  const stop = () => (stopped ??= server.stop());
+  onTestFinished(() => stop().finally(() => logged.mockRestore()));
+  return { ...clientOf(server.url), stop, log: () => JSON.stringify(logged.mock.calls) };
+}
+
+function clientOf(url) {
   const post = (path, body) =>
     fetch(url + path, { method: 'POST', headers: { 'content-type': 'application/json' }, body: JSON.stringify(body) });
   return {
     url,
-    stop,
     post,
-    log: () => log,
     /** Resolves to the status. */
     push: async (stream, data, options) => (await post(`/streams/${stream}`, envelope(data, options))).status,
   };
@@ -39,7 +61,15 @@ export async function serve(cwd, args = []) {
 
 /** The rows of a query on the state folder `state`, as objects. */
 export function query(cwd, sql) {
-  const result = firstseen(cwd, ['query', sql, '--state', 'state', '--json']);
+  return rowsOf(firstseen(cwd, ['query', sql, '--state', 'state', '--json']));
+}
+
+/** Like `query`, but in this process. */
+export async function queryHere(cwd, sql) {
+  return rowsOf(await firstseenHere(cwd, ['query', sql, '--state', 'state', '--json']));
+}
+
+function rowsOf(result) {
   expect(result.status, result.stderr).toBe(0);
   return JSON.parse(result.stdout);
 }
