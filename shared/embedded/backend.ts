@@ -1,7 +1,9 @@
 import { ledgerName } from '../config/names.js';
 import { checkNames } from '../config/parse.js';
 import type { Join, Stream } from '../config/rules.js';
-import type { Backend, BatchLimits, RulesStore, StreamStores, Topic } from '../dedupe/stores.js';
+import type { GuardedRulesStore } from '../dedupe/remembered-rules.js';
+import type { Backend, BatchLimits, StreamStores, Topic } from '../dedupe/stores.js';
+import type { SchemaSource } from '../records/decode/decoder.js';
 import { betweenMacro } from '../tables/between.js';
 import { ledgerSchema, tableSchema } from '../tables/schema.js';
 import { duckDbSql } from '../tables/sql.js';
@@ -10,7 +12,8 @@ import { TableClaims } from './claims.js';
 import { Database } from './database.js';
 import { FileTopic } from './file-topic.js';
 import { forwardPath } from './folder.js';
-import type { Session } from './session.js';
+import { rewriteIfRequested } from './rewrite.js';
+import { rulesStore } from './rules-store.js';
 import { EmbeddedTable } from './table.js';
 
 const NO_DEAD_LETTERS: Topic = {
@@ -20,16 +23,19 @@ const NO_DEAD_LETTERS: Topic = {
 export class EmbeddedBackend implements Backend {
   /** Each batch is a commit, and at worst a read of the whole table, so large batches are the cheap ones. */
   readonly batchLimits: BatchLimits = { lingerMs: 1, maxItems: 20_000, maxBytes: 16 * 2 ** 20, maxRunning: 1 };
-  readonly rules: RulesStore;
+  readonly rules: GuardedRulesStore;
   private readonly topics = new Map<string, FileTopic>();
 
-  constructor(readonly database: Database) {
+  constructor(
+    readonly database: Database,
+    readonly schemas?: SchemaSource,
+  ) {
     this.rules = rulesStore(database.main);
   }
 
   /** Makes the state folder if there is none. */
-  static async create(dir: string): Promise<EmbeddedBackend> {
-    return new EmbeddedBackend(await Database.open(dir, 'create'));
+  static async create(dir: string, schemas?: SchemaSource): Promise<EmbeddedBackend> {
+    return new EmbeddedBackend(await Database.open(dir, 'create'), schemas);
   }
 
   async open(stream: Stream): Promise<StreamStores> {
@@ -61,8 +67,9 @@ export class EmbeddedBackend implements Backend {
     for (const join of joins) await this.createView(joinView(join, duckDbSql));
   }
 
-  close(): Promise<void> {
-    return this.database.close();
+  async close(): Promise<void> {
+    await this.database.close();
+    await rewriteIfRequested(this.database.dir);
   }
 
   private async createView({ name, sql }: View): Promise<void> {
@@ -75,37 +82,4 @@ export class EmbeddedBackend implements Backend {
     this.topics.set(path, topic);
     return topic;
   }
-}
-
-/** A stream's text is its own version. */
-function rulesStore(session: Session): RulesStore {
-  const text = (value: string) => ({ type: 'string' as const, value });
-  const list = async () => {
-    const rows = await session.query({ sql: 'SELECT stream, text FROM _rules' });
-    return new Map(rows.map((row) => [row.stream as string, row.text as string]));
-  };
-  return {
-    list,
-    async read(stream) {
-      const found = (await list()).get(stream);
-      return found === undefined ? undefined : { text: found, version: found };
-    },
-    async write(stream, next, replaces) {
-      // Streams of earlier runs hold their table names too.
-      checkNames([...new Set([...(await list()).keys(), stream])], []);
-      const parameters = { stream: text(stream), next: text(next) };
-      const changed = await session.execute(
-        replaces === undefined
-          ? {
-              sql: 'INSERT INTO _rules SELECT $stream, $next WHERE $stream NOT IN (SELECT stream FROM _rules)',
-              parameters,
-            }
-          : {
-              sql: 'UPDATE _rules SET text = $next WHERE stream = $stream AND text = $old',
-              parameters: { ...parameters, old: text(replaces) },
-            },
-      );
-      return changed === 1;
-    },
-  };
 }

@@ -9,3 +9,6 @@ export const socketPointerPath = (dir: string): string => join(dir, 'serve.addre
 /** `topic` may be `projects/P/topics/T`. */
 export const forwardPath = (dir: string, topic: string): string =>
   join(dir, 'forward', `${topic.split('/').at(-1)}.jsonl`);
+
+/** Exists from an erasure until the database file has been rewritten. */
+export const rewriteRequestPath = (dir: string): string => join(dir, 'rewrite.pending');

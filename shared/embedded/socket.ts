@@ -8,14 +8,20 @@ import { tmpdir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { deserialize, serialize } from 'node:v8';
+import { rememberedStreams } from '../dedupe/remembered-rules.js';
 import { messageOf, Outage, UsageError } from '../errors.js';
+import { duckDbSql } from '../tables/sql.js';
 import { socketPointerPath } from './folder.js';
 import type { Operations } from './operations.js';
+import { rulesStore } from './rules-store.js';
 
 type Call = { name: keyof Operations; args: unknown[] };
 type Reply = { result: unknown } | { error: string; isUsage: boolean };
 
 const SOCKET_NAME = 'firstseen.sock';
+
+/** What a server answers when it is asked for an operation that was added after its release. */
+const UNKNOWN_OPERATION = 'operations[name] is not a function';
 
 /** Returns a function that stops listening. */
 export async function shareOperations(dir: string, operations: Operations): Promise<() => void> {
@@ -76,18 +82,26 @@ export async function sharedOperations(dir: string): Promise<Operations | undefi
   if (socketPath === undefined) return undefined;
   const remote = <Name extends keyof Operations>(name: Name) =>
     ((...args: unknown[]) => call(socketPath, { name, args })) as Operations[Name];
-  const operations: Operations = {
-    query: remote('query'),
-    execute: remote('execute'),
+  const query = remote('query');
+  const execute = remote('execute');
+  try {
+    await query({ sql: 'SELECT 1' });
+  } catch {
+    return undefined;
+  }
+  return {
+    query,
+    execute,
+    openCursor: remote('openCursor'),
+    readCursor: remote('readCursor'),
+    closeCursor: remote('closeCursor'),
     select: remote('select'),
-    streams: remote('streams'),
+    // Read here, since a server of an earlier release would describe its streams in that release's terms.
+    streams: () => rememberedStreams(rulesStore({ dialect: duckDbSql, query, execute })),
     append: remote('append'),
     accept: remote('accept'),
+    prepareErasure: remote('prepareErasure'),
   };
-  return operations.streams().then(
-    () => operations,
-    () => undefined,
-  );
 }
 
 async function call(socketPath: string, message: Call): Promise<unknown> {
@@ -100,5 +114,8 @@ async function call(socketPath: string, message: Call): Promise<unknown> {
     throw new Outage(`the server that holds the state stopped answering: ${messageOf(cause)}`, { cause });
   }
   if ('result' in reply) return reply.result;
+  if (reply.error === UNKNOWN_OPERATION) {
+    throw new UsageError('an earlier release of `serve` holds the state: restart it with this one');
+  }
   throw reply.isUsage ? new UsageError(reply.error) : new Outage(reply.error);
 }

@@ -6,7 +6,8 @@ import type { Cell } from '../records/event.js';
 import type { FieldType } from '../tables/schema.js';
 import type { Parameter } from '../tables/sql.js';
 
-const [NUMERIC_DIGITS, NUMERIC_PLACES] = [38, 9];
+const NUMERIC_DIGITS = 38;
+const NUMERIC_PLACES = 9;
 
 const TYPES: Record<FieldType, DuckDBType> = {
   string: duckdb.VARCHAR,
@@ -52,8 +53,9 @@ export function appendCell(appender: DuckDBAppender, cell: Cell | undefined, typ
 export function cellOf(value: DuckDBValue, type: DuckDBType): Cell {
   if (typeof value === 'number') return type === duckdb.DOUBLE || type === duckdb.FLOAT ? value : BigInt(value);
   if (value === null || typeof value !== 'object') return value;
-  if (value instanceof duckdb.DuckDBTimestampTZValue || value instanceof duckdb.DuckDBTimestampValue)
+  if (value instanceof duckdb.DuckDBTimestampTZValue || value instanceof duckdb.DuckDBTimestampValue) {
     return value.micros;
+  }
   if (value instanceof duckdb.DuckDBDecimalValue) return decimalText(value);
   if (value instanceof duckdb.DuckDBBlobValue) return Buffer.from(value.bytes);
   return String(value);
