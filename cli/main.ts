@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { readFileSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
+import { describeFileError } from '../shared/disk.js';
 import { codeOf, messageOf, Outage, UsageError } from '../shared/errors.js';
 import { printable } from '../shared/text.js';
 import { EXIT } from './exit.js';
@@ -20,11 +21,13 @@ const COMMANDS: Record<string, Loader> = {
   serve: () => import('./commands/serve.js'),
   query: () => import('./commands/query.js'),
   publish: () => import('./commands/publish.js'),
+  backfill: () => import('./commands/backfill.js'),
 
   // on call
   reconcile: () => import('./commands/reconcile.js'),
   explain: () => import('./commands/explain.js'),
   replay: () => import('./commands/replay.js'),
+  forget: () => import('./commands/forget.js'),
 
   // deployment
   build: () => import('./commands/build.js'),
@@ -48,7 +51,8 @@ function exitCodeFor(error: unknown): number {
   // The reader of our output has seen enough, as `head` does.
   if (codeOf(error) === 'EPIPE') return EXIT.clean;
   const expected = error instanceof UsageError || error instanceof Outage || codeOf(error) !== undefined;
-  const text = !expected && error instanceof Error ? (error.stack ?? error.message) : messageOf(error);
+  const stack = !expected && error instanceof Error ? error.stack : undefined;
+  const text = stack ?? describeFileError(error) ?? messageOf(error);
   process.stderr.write(`firstseen: ${text.split('\n').map(printable).join('\n')}\n`);
   return EXIT.couldNotRun;
 }

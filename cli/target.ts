@@ -1,15 +1,18 @@
 // Where an on-call command works: a state folder, or a deployment in Google Cloud.
 import { InvalidArgumentError, Option, type Command } from 'commander';
-import { checkDeploymentName, DEFAULT_DEPLOYMENT_NAME, topicName } from '../shared/config/names.js';
+import { checkDeploymentName, DEFAULT_DEPLOYMENT_NAME } from '../shared/config/names.js';
 import type { Stream } from '../shared/config/rules.js';
-import { rememberedStreams } from '../shared/dedupe/remembered-rules.js';
-import type { Topic } from '../shared/dedupe/stores.js';
 import { realRuntime, type Runtime } from '../shared/dedupe/runtime.js';
+import type { RulesStore, Table, Topic } from '../shared/dedupe/stores.js';
 import { UsageError } from '../shared/errors.js';
-import { slices } from '../shared/reconcile/check.js';
+import type { BulkStores } from '../shared/operations/bulk/settle.js';
 import type { DeadLetters } from '../shared/operations/dead-letters.js';
-import type { Engine } from '../shared/reconcile/run.js';
+import { slices } from '../shared/reconcile/check.js';
+import type { Engine } from '../shared/reconcile/engine.js';
+import type { SchemaSource } from '../shared/records/decode/decoder.js';
 import { microsOf, parseTime, type Micros } from '../shared/records/time.js';
+import type { PagedWarehouse } from '../shared/tables/sql.js';
+import { fetchSchema } from './schemas.js';
 import { wholeNumber } from './terminal/amounts.js';
 
 export interface TargetFlags {
@@ -19,12 +22,35 @@ export interface TargetFlags {
   maxBytesBilled?: number;
 }
 
-export interface Target extends Engine {
-  /** By their remembered rules. There is at least one. */
-  streams: Stream[];
+interface Services extends Engine, Pick<Table, 'refuses'> {
+  warehouse: PagedWarehouse;
+  rules: RulesStore;
+  schemas?: SchemaSource;
+  columnsOf: (table: string) => Promise<string[]>;
   /** Where a stream's messages come in. */
   topic(stream: Stream): Topic;
+  /** Only in Google Cloud. */
   deadLetters?(stream: Stream): DeadLetters;
+  /** Only in Google Cloud. */
+  bulk?(stream: Stream): BulkStores;
+  /** Only in a state folder. */
+  prepareErasure?: (stream: string) => Promise<void>;
+}
+
+export interface Target extends Services {
+  /** By their remembered rules. There is at least one. */
+  streams: Stream[];
+}
+
+interface Opened extends Services {
+  streams(): Promise<Stream[]>;
+  close(): Promise<void>;
+}
+
+export interface Project extends Opened {
+  bulk(stream: Stream): BulkStores;
+  /** Whether a call to any other service would leave the emulators for the real one. */
+  hasOnlyPubSubEmulated: boolean;
 }
 
 interface Access {
@@ -33,10 +59,15 @@ interface Access {
   full: boolean;
 }
 
-type Opened = Omit<Target, 'streams'> & { streams(): Promise<Stream[]>; close(): Promise<void> };
-
 /** A command shows its results, so it keeps no log. */
 export const quietRuntime: Runtime = { ...realRuntime, log: () => undefined };
+
+export function maxBytesBilledOption(): Option {
+  return new Option(
+    '--max-bytes-billed <bytes>',
+    'the most that one BigQuery statement may bill (default: 100 GiB within a lookback, and otherwise 1 TiB)',
+  ).argParser(wholeNumber(1, Number.MAX_SAFE_INTEGER));
+}
 
 export function addTargetFlags(command: Command): Command {
   const inCloud = (flags: string, description: string) => new Option(flags, description).conflicts('state');
@@ -44,12 +75,7 @@ export function addTargetFlags(command: Command): Command {
     .option('--state <dir>', 'a state folder, also while `serve` holds it')
     .addOption(inCloud('--project <id>', 'a Google Cloud project'))
     .addOption(inCloud('--name <name>', `the deployment in that project (default: ${DEFAULT_DEPLOYMENT_NAME})`))
-    .addOption(
-      inCloud(
-        '--max-bytes-billed <bytes>',
-        'the most that one BigQuery statement may bill (default: 100 GiB within a lookback, and otherwise 1 TiB)',
-      ).argParser(wholeNumber(1, Number.MAX_SAFE_INTEGER)),
-    );
+    .addOption(maxBytesBilledOption().conflicts('state'));
 }
 
 export function timeFlag(text: string): Micros {
@@ -59,16 +85,21 @@ export function timeFlag(text: string): Micros {
 }
 
 export async function withTarget<T>(flags: TargetFlags, access: Access, work: (target: Target) => Promise<T>) {
-  const { state, project } = flags;
-  if (!state && !project) throw new UsageError('say where: --state DIR, or --project ID');
-  const opened = await (state ? openState(state, access) : openProject(project as string, flags, access));
+  const opened = await open(flags, access);
   try {
     const streams = await opened.streams();
-    if (streams.length === 0) throw new UsageError(`no stream in ${state ?? project} has had a message yet`);
+    if (streams.length === 0)
+      throw new UsageError(`no stream in ${flags.state ?? flags.project} has had a message yet`);
     return await work({ ...opened, streams });
   } finally {
     await opened.close();
   }
+}
+
+function open(flags: TargetFlags, access: Access): Promise<Opened> {
+  if (flags.state) return openState(flags.state, access);
+  if (flags.project) return openProject(flags.project, flags, access);
+  throw new UsageError('say where: --state DIR, or --project ID');
 }
 
 /** Enough to fill the pipeline's batches, and few enough connections for `serve`'s socket. */
@@ -76,39 +107,26 @@ const MESSAGES_AT_ONCE = 200;
 
 async function openState(dir: string, { write }: Access): Promise<Opened> {
   const { accessState } = await import('../shared/embedded/access.js');
-  const { warehouse, append, streams, accept, close } = await accessState(dir, { write });
+  const state = await accessState(dir, { write, schemas: fetchSchema });
   const topic = ({ name }: Stream): Topic => ({
     async publish(messages) {
       for (const slice of slices(messages, MESSAGES_AT_ONCE)) {
         const publishedAt = microsOf(Date.now());
         await Promise.all(
-          slice.map((message) => accept(name, { ...message, id: realRuntime.randomId(), publishedAt })),
+          slice.map((message) => state.accept(name, { ...message, id: realRuntime.randomId(), publishedAt })),
         );
       }
     },
   });
-  return { warehouse, append, streams, topic, close };
+  return { ...state, topic, schemas: fetchSchema, refuses: () => undefined };
 }
 
-/** A laptop's link may be slow. */
-const PUBLISH_TIMEOUT_MS = 120_000;
-
-async function openProject(project: string, flags: TargetFlags, { full }: Access): Promise<Opened> {
+export async function openProject(
+  project: string,
+  flags: TargetFlags,
+  { full }: Pick<Access, 'full'>,
+): Promise<Project> {
   const name = checkDeploymentName(flags.name ?? DEFAULT_DEPLOYMENT_NAME);
-  const [{ Clients }, { googleBackend }, { pubSubTopic }, { pubSubDeadLetters }, engine] = await Promise.all([
-    import('../shared/google/clients.js'),
-    import('../shared/google/backend.js'),
-    import('../shared/google/pubsub/topic.js'),
-    import('../shared/google/pubsub/dead-letters.js'),
-    import('../shared/google/reconcile-engine.js'),
-  ]);
-  const clients = new Clients({ project, name });
-  const backend = googleBackend({ project, name }, clients);
-  return {
-    ...engine.googleEngine(clients, flags.maxBytesBilled ?? engine.defaultMaxBytesBilled(full)),
-    streams: () => rememberedStreams(backend.rules),
-    topic: (stream) => pubSubTopic(clients, topicName(name, stream), PUBLISH_TIMEOUT_MS),
-    deadLetters: (stream) => pubSubDeadLetters(clients, stream.name),
-    close: () => backend.close(),
-  };
+  const { projectServices } = await import('./target-project.js');
+  return projectServices({ project, name }, flags.maxBytesBilled, full);
 }

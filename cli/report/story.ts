@@ -7,19 +7,26 @@ const MAX_SHOWN = 1000;
 const cut = (text: string) => (text.length > MAX_SHOWN ? `${text.slice(0, MAX_SHOWN)}… (--json has it all)` : text);
 const oneLine = (json: string) => cut(json.replace(/\s*\n\s*/g, ' '));
 
-export function terminalStory({ label, key, kept, dropped, droppedCount, claim }: Story): string {
+/** `isBounded` says that only some days were read, so that the key may have rows and entries on others. */
+export function terminalStory({ label, key, kept, dropped, droppedCount, claim }: Story, isBounded = false): string {
+  const where = isBounded ? ' in the days that were read' : '';
   const shown = dropped.length < droppedCount ? `, of which the latest ${dropped.length}` : '';
   const lines = [
     label === key ? `Key ${key}` : `Key ${oneLine(label)} (${key})`,
     '',
-    ...(kept ? ['Kept', ...copyLines(kept)] : ['No row is kept.']),
+    ...(kept ? [`${keptHeading(kept)}${where}`, ...copyLines(kept)] : [`No row is kept${where}.`]),
     '',
-    droppedCount > 0 ? `Dropped ${counted(droppedCount, 'copy', 'copies')}${shown}` : 'No copy was dropped.',
+    droppedCount > 0 ? `Dropped ${counted(droppedCount, 'copy', 'copies')}${shown}` : `No copy was dropped${where}.`,
     ...dropped.flatMap(copyLines),
     '',
-    `Claim: ${claimText(claim, kept !== null)}`,
+    `Claim: ${claimText(claim, kept !== null || isBounded)}`,
   ];
   return lines.map((line) => `${printable(line)}\n`).join('');
+}
+
+function keptHeading({ erased, deleted }: Copy): string {
+  if (erased) return 'Kept, and erased by forget';
+  return deleted ? 'Kept as a delete, so the views leave the key out' : 'Kept';
 }
 
 function copyLines({ outcome, publishedAt, eventTime, delivery, droppedAt, detail, payload, differences }: Copy) {

@@ -7,8 +7,10 @@ import { readerFor } from '../../shared/records/reader.js';
 import { parseTime } from '../../shared/records/time.js';
 import { payment, PAYMENTS, stateWith } from '../reconcile/state.js';
 
-const storyOf = async ({ engine, stream }, value, limit = 100) =>
-  (await explain(engine, stream, keysFor(stream, [value]), { limit, nowMs: 0 }))[0];
+async function storyOf({ engine, stream }, value, options = {}) {
+  const [story] = await explain(engine, stream, keysFor(stream, [value]), { limit: 100, nowMs: 0, ...options });
+  return story;
+}
 
 test("a story has the winner, each other delivery once, and a conflict's fields", async () => {
   const state = await stateWith({ e: PAYMENTS });
@@ -24,7 +26,10 @@ test("a story has the winner, each other delivery once, and a conflict's fields"
     ],
     claim: { state: 'not_stored' },
   });
-  expect(await storyOf(state, 'a', 1)).toMatchObject({ droppedCount: 3, dropped: [{ outcome: 'rejected' }] });
+  expect(await storyOf(state, 'a', { limit: 1 })).toMatchObject({
+    droppedCount: 3,
+    dropped: [{ outcome: 'rejected' }],
+  });
   expect(await storyOf(state, 'z')).toMatchObject({ kept: null, dropped: [], droppedCount: 0 });
 });
 
@@ -36,6 +41,30 @@ test('a superseded version is in the story before and after it is moved', async 
   expect((await storyOf(state, 'a')).dropped).toMatchObject([{ outcome: 'superseded', droppedAt: expect.any(String) }]);
 });
 
+test('--since and --until bound the days that are read', async () => {
+  const state = await stateWith({ e: PAYMENTS });
+  await state.sendEach(payment('a', 1, { at: '2026-01-01' }), payment('a', 2));
+  const february = parseTime('2026-02-01');
+  expect(await storyOf(state, 'a', { since: february })).toMatchObject({ kept: null, droppedCount: 1 });
+  expect(await storyOf(state, 'a', { until: february })).toMatchObject({ kept: { outcome: 'kept' }, droppedCount: 0 });
+});
+
+test('a story says that the winner is a delete', async () => {
+  const state = await stateWith({ e: { key: ['id'], keep: 'latest', orderBy: 'n', deleteWhen: { op: 'd' } } });
+  await state.sendEach({ id: 'a', n: 1 }, { id: 'a', n: 2, op: 'd' });
+  const { kept, dropped } = await storyOf(state, 'a');
+  expect([kept.deleted, dropped[0].deleted]).toEqual([true, undefined]);
+});
+
+test('a raw body is found by its text or its message id, and shown in Base64 where it is not text', async () => {
+  const byBody = await stateWith({ e: { format: 'raw' } });
+  await byBody.sendEach(Buffer.from('hello'), Buffer.from('hello'));
+  expect(await storyOf(byBody, 'hello')).toMatchObject({ kept: { payload: 'hello' }, droppedCount: 1 });
+  const byId = await stateWith({ e: { format: 'raw', key: ['@messageId'] } });
+  await byId.send(Buffer.from([0xff]), { id: '42' });
+  expect((await storyOf(byId, '42')).kept).toMatchObject({ payload: null, payloadBase64: '/w==' });
+});
+
 const RECORD = { z: 42, order: { id: ' A b' }, at: '2026-03-10T12:30:00Z', none: null, text: 'a=b' };
 
 test.each([
@@ -44,6 +73,7 @@ test.each([
   [{ key: ['z', 'order.id'], normalize: true }, ['42', 'a B']],
   [{ key: ['z', 'order.id'] }, [' A b', '42']],
   [{ key: ['z', '@attributes.source'] }, ['z=42', '@attributes.source=till']],
+  [{ key: ['absent ?? z'] }, ['42']],
   [{ key: ['z', 'none'], nullKeys: 'allow' }, ['z=42']],
   [{ key: ['z', 'at'], time: 'at' }, ['42', '2026-03-10 13:30:00+01:00']],
   [{ key: ['z'], time: 'at', per: '1h' }, ['42'], '2026-03-10T12:59:00Z'],

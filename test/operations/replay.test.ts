@@ -1,13 +1,16 @@
 import { expect, test } from 'vitest';
-import { replayDeadLetters } from '../../shared/operations/dead-letters.js';
+import { OVER_BUDGET } from '../../shared/dedupe/drops.js';
 import { replayLedger } from '../../shared/operations/replay.js';
-import { arrivalsOf } from '../../shared/records/split.js';
 import { parseTime } from '../../shared/records/time.js';
-import { payment, PAYMENTS, stateWith } from '../reconcile/state.js';
+import { NOW, payment, PAYMENTS, stateWith } from '../reconcile/state.js';
+import { bulkOn, recording } from './support.js';
 
-const BOTH = { reasons: ['rejected', 'late'], dryRun: false };
-const replay = (state, options = BOTH, limits) =>
-  replayLedger(state.engine.warehouse, state.streams[0], state.topic, options, limits);
+function replay(state, options = {}, stores = {}) {
+  const { engine, topic, streams } = state;
+  const all = { reasons: ['rejected', 'late'], dryRun: false, nowMs: Date.parse(NOW), ...options };
+  return replayLedger({ warehouse: engine.warehouse, topic, refuses: () => undefined, ...stores }, streams[0], all);
+}
+
 const countOf = async (state) => (await state.run()).streams[0].account.count;
 
 test('fixed records come back with their attributes, publish time and delivery, and count as what they became', async () => {
@@ -21,13 +24,13 @@ test('fixed records come back with their attributes, publish time and delivery, 
 
   expect(await replay(state)).toMatchObject({ sent: 0, left: [{ count: 2 }, { count: 1 }, { count: 1 }] });
   await state.changeRules({ late: 'check', nullKeys: 'allow' });
-  expect((await replay(state, { ...BOTH, dryRun: true })).sent).toBe(3);
-  expect((await replay(state, { ...BOTH, reasons: ['late'], dryRun: true })).sent).toBe(2);
-  expect((await replay(state, { ...BOTH, since: parseTime('2026-03-11') })).sent).toBe(0);
+  expect((await replay(state, { dryRun: true })).sent).toBe(3);
+  expect((await replay(state, { reasons: ['late'], dryRun: true })).sent).toBe(2);
+  expect((await replay(state, { since: parseTime('2026-03-11') })).sent).toBe(0);
   expect(await countOf(state)).toMatchObject({ received: 5, kept: 1, late: 2, rejected: 2 });
 
   const left = [{ cause: 'still rejected: the record is not valid UTF-8', count: 1 }];
-  expect(await replay(state, BOTH, { pageEntries: 2, batchEntries: 5, batchLength: 1 })).toEqual({ sent: 3, left });
+  expect(await replay(state)).toEqual({ sent: 3, left });
   expect(await state.rows(`${origins} FROM e WHERE id IS DISTINCT FROM 'a' ORDER BY 1`)).toEqual(dropped);
   expect(await countOf(state)).toMatchObject({ received: 5, kept: 3, duplicate: 1, late: 0, rejected: 1 });
   expect(await replay(state)).toEqual({ sent: 0, left });
@@ -40,55 +43,72 @@ test('an entry with no payload is left for the dead letters', async () => {
   expect(await replay(state)).toEqual({ sent: 0, left: [{ cause: expect.stringMatching(/dead letters/), count: 1 }] });
 });
 
-function subscription(...attributeSets) {
-  const waiting = [];
-  const held = new Set();
-  const add = (attributes, publishedAt) => {
-    const id = `${waiting.length + 1}`;
-    waiting.push({ id, ackId: `ack ${id}`, publishedAt, data: Buffer.from('{"id":1}'), attributes });
-  };
-  for (const attributes of attributeSets) add(attributes, 500_000n);
-  const acknowledged = new Set();
-  const open = () => waiting.filter(({ ackId }) => !acknowledged.has(ackId) && !held.has(ackId));
-  return {
-    ...{ add, open },
-    pull: async () =>
-      open()
-        .slice(0, 1)
-        .filter(({ ackId }) => held.add(ackId)),
-    acknowledge: async (ids) => ids.forEach((id) => acknowledged.add(id)),
-    release: async (ids) => ids.forEach((id) => held.delete(id)),
-  };
-}
-
-const OPTIONS = { dryRun: false, startMs: 1000 };
-const ADDED = { CloudPubSubDeadLetterSourceDeliveryCount: '5' };
-
-test('a dead letter goes back as it was first published, or under the delivery that it has', async () => {
-  const delivery = `2026-01-01T00:00:00.000000Z/${'9'.repeat(20)}/0000000003`;
-  const letters = subscription(
-    { ...ADDED, CloudPubSubDeadLetterSourceTopicPublishTime: '2026-03-01T10:00:00.123+00:00', region: 'eu' },
-    { ...ADDED, firstseen_delivery: delivery },
-  );
-  const sent = [];
-  await replayDeadLetters(letters, { publish: async (messages) => sent.push(...messages) }, OPTIONS);
-  const [first, second] = sent.flatMap((message) => arrivalsOf({ ...message, id: 'new', publishedAt: 0n }));
-  expect([first.publishedAt, first.attributes]).toEqual([parseTime('2026-03-01T10:00:00.123Z'), { region: 'eu' }]);
-  expect([second.delivery, second.attributes]).toEqual([delivery, {}]);
-  expect(letters.open()).toEqual([]);
+test('a record that a limit rejects is left, however often it is replayed', async () => {
+  const state = await stateWith({ e: { ...PAYMENTS, forward: 'out' } });
+  const attributes = Object.fromEntries(Array.from({ length: 100 }, (_, index) => [`a${index}`, 'x']));
+  await state.send(payment('a'), { attributes });
+  for (let round = 0; round < 3; round++) expect(await replay(state)).toMatchObject({ sent: 0, left: [{ count: 1 }] });
+  expect(await state.rows('SELECT COUNT(*) FROM e_dropped')).toEqual([[1n]]);
 });
 
-test('a dry run and a failed publish leave every dead letter waiting', async () => {
-  const letters = subscription({}, {});
-  const down = { publish: () => Promise.reject(new Error('down')) };
-  expect(await replayDeadLetters(letters, down, { ...OPTIONS, dryRun: true })).toEqual({ sent: 2, left: [] });
-  await expect(replayDeadLetters(letters, down, OPTIONS)).rejects.toThrow('down');
-  expect(letters.open()).toHaveLength(2);
+test('a record that the table or its retention would turn away is left', async () => {
+  const state = await stateWith({ e: { ...PAYMENTS, late: 'drop' } });
+  await state.sendEach(payment('a', 1, { at: '2001-01-01' }), payment('b', 1, { at: '2025-01-01' }));
+  await state.changeRules({ late: 'check', retention: { table: '30d' } });
+  const refuses = (eventTime) => (eventTime < parseTime('2010-01-01') ? 'no such partition' : undefined);
+  const { sent, left } = await replay(state, {}, { refuses });
+  expect([sent, left.map(({ cause }) => cause)]).toEqual([
+    0,
+    ['still rejected: no such partition', expect.stringMatching(/^still late: .*retention/)],
+  ]);
 });
 
-test('a replay ends though all that it sends is dead-lettered again', async () => {
-  const letters = subscription({}, {});
-  const bouncing = { publish: async ([{ attributes }]) => letters.add(attributes, 2_000_000n) };
-  expect(await replayDeadLetters(letters, bouncing, OPTIONS)).toMatchObject({ sent: 2, left: [{ count: 2 }] });
-  expect(letters.open()).toHaveLength(2);
+test('an entry whose time could not be read is sent once, though its row lands on another day', async () => {
+  const state = await stateWith({ e: PAYMENTS });
+  await state.send(payment('a', 1, { at: '2020|03|04' }));
+  await state.changeRules({ timeFormat: '%Y|%m|%d' });
+  expect([(await replay(state)).sent, (await replay(state)).sent]).toEqual([1, 0]);
+});
+
+test('a record that was taken out of an envelope comes back as that record, with its message id', async () => {
+  const columns = { n: 'integer', message: { from: '@messageId', type: 'string' } };
+  const state = await stateWith({ e: { key: ['id'], records: 'batch', columns } });
+  await state.send({ batch: [{ id: 'a' }, { id: 'b', n: 'many' }] }, { id: '007' });
+  await state.changeRules({ columns: { ...columns, n: { type: 'integer', lenient: true } } });
+  expect(await replay(state)).toEqual({ sent: 1, left: [] });
+  expect(await state.rows('SELECT _payload, message FROM e_current ORDER BY 1')).toEqual([
+    ['{"id":"a"}', '007'],
+    ['{"id":"b","n":"many"}', '007'],
+  ]);
+});
+
+test('the number of statements does not grow with the entries, and each is bounded by --since', async () => {
+  const state = await stateWith({ e: { ...PAYMENTS, late: 'drop' } });
+  await state.send(Array.from({ length: 5001 }, (_, id) => payment(id, 1, { at: '2026-01-01' })));
+  await state.changeRules({ late: 'check' });
+  const { warehouse, statements } = recording(state.engine.warehouse);
+  const since = parseTime('2026-03-10');
+  expect((await replay(state, { since, dryRun: true }, { warehouse })).sent).toBe(5001);
+  expect(statements).toHaveLength(3);
+  const bounds = statements.map(({ parameters }) => Object.values(parameters).flatMap(({ value }) => value ?? []));
+  expect(bounds).toEqual([[since], [since], [since, parseTime('2026-01-01'), parseTime('2026-01-02')]]);
+});
+
+test('old records, and those that met the lookup budget, are settled in bulk, and the others published', async () => {
+  const state = await stateWith({ e: { ...PAYMENTS, late: 'drop' } });
+  const old = { at: '2026-01-01' };
+  const lately = { at: '2026-03-05' };
+  await state.sendEach(payment('a', 1, old), payment('a', 2, old), payment('b', 1, lately), payment('c', 1, lately));
+  await state.rows(`UPDATE e_dropped SET _detail = '${OVER_BUDGET} today' WHERE id = 'b'`);
+  await state.changeRules({ late: 'check' });
+
+  const dry = await replay(state, { dryRun: true }, { bulk: bulkOn(state) });
+  expect([dry, await state.rows('FROM e')]).toEqual([{ sent: 4, left: [], inBulk: { records: 3 } }, []]);
+  expect(await replay(state, {}, { bulk: bulkOn(state) })).toMatchObject({
+    sent: 4,
+    inBulk: { records: 3, outcomes: { kept: 2, conflict: 1 } },
+  });
+  expect((await state.rows('SELECT id, amount FROM e ORDER BY id')).join(' ')).toBe('a,1 b,1 c,1');
+  expect(await countOf(state)).toMatchObject({ received: 4, kept: 3, conflict: 1, late: 0 });
+  expect(await replay(state, {}, { bulk: bulkOn(state) })).toEqual({ sent: 0, left: [] });
 });

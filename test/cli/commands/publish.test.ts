@@ -1,29 +1,31 @@
-import { execFile } from 'node:child_process';
 import { status } from '@grpc/grpc-js';
-import { expect, test } from 'vitest';
-import { arrivalsOf } from '../../../shared/records/split.js';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { parseStream } from '../../../shared/config/parse.js';
 import { envAt, grpcStub } from '../../google/stubs.js';
-import { CLI, jsonLines, scratch } from '../../support/cli.js';
+import { arrivalsIn } from '../../operations/support.js';
+import { jsonLines, scratch } from '../../support/cli.js';
+import { firstseenHere } from '../../support/in-process.js';
 
 const RULES = 'streams:\n  orders:\n    key: [id]\n';
 
-/** Runs the command against a Pub/Sub that fails every request after the first `accepting`. */
+/** Runs the command against a Pub/Sub that fails every request after the first `accepting`, and no Firestore. */
 async function publish(files, args, accepting = Infinity) {
-  const [requests, inFlight] = [[], { now: 0, most: 0 }];
+  const requests = [];
+  const inFlight = { now: 0, most: 0 };
   const { port } = await grpcStub('pubSub', {
     publish({ request }, done) {
       if (requests.length === accepting) return done({ code: status.PERMISSION_DENIED, details: 'not allowed' });
       requests.push(request);
       inFlight.most = Math.max(inFlight.most, ++inFlight.now);
-      setTimeout(() => inFlight.now-- && done(null, { messageIds: request.messages.map(() => '1') }), 20);
+      setTimeout(() => {
+        inFlight.now--;
+        done(null, { messageIds: request.messages.map(() => '1') });
+      }, 20);
     },
   });
-  const options = { cwd: scratch({ 'firstseen.yaml': RULES, ...files }), env: { ...process.env, ...envAt(port) } };
-  const result = await new Promise((resolve) => {
-    execFile(process.execPath, [CLI, 'publish', ...args], options, (error, stdout, stderr) => {
-      resolve({ status: error?.code ?? 0, stdout, stderr });
-    });
-  });
+  for (const [name, value] of Object.entries(envAt(port))) vi.stubEnv(name, value);
+  onTestFinished(() => void vi.unstubAllEnvs());
+  const result = await firstseenHere(scratch({ 'firstseen.yaml': RULES, ...files }), ['publish', ...args]);
   const messages = requests.flatMap((request) => request.messages);
   return { ...result, requests, messages, texts: messages.map(({ data }) => data.toString()), inFlight: inFlight.most };
 }
@@ -42,12 +44,12 @@ test("publishes each record to the stream's topic, in order, one request at a ti
 });
 
 test('reports records that cannot be read, and publishes each as one record for the ledger', async () => {
-  const lines = ['{"id":1}', '{"id":', '{"other":2}', '[{"id":3},{"id":4}]', '{"id":5}'];
+  const lines = ['{"id":1}', '{"id":', '{"other":2}', '[{"id":3},{"id":4}', '{"id":5}'];
   const result = await publish({ 'a.jsonl': `${lines.join('\n')}\n` }, ['a.jsonl', '--project', 'shop']);
   expect([result.status, result.texts]).toEqual([1, lines]);
   expect(result.stdout).toContain('3 records will go to the ledger as rejected');
   expect(result.stderr).toMatch(/a\.jsonl line 2: .*JSON.*\n.*a\.jsonl line 3: .*"id"/);
-  const arrivals = result.messages.flatMap((message) => arrivalsOf({ ...message, id: '1', publishedAt: 0n }));
+  const arrivals = await arrivalsIn(result.messages);
   expect(arrivals.map(({ payload, attributes }) => [payload, attributes])).toEqual(lines.map((line) => [line, {}]));
 });
 
@@ -75,6 +77,45 @@ test('a dry run publishes nothing, and foretells what the stream will drop', asy
   expect(result.stdout).toMatch(
     /^Would publish 3 records to firstseen-orders\n.*1 record.*rejected\n.*1 record.*late\n$/,
   );
+});
+
+test('points to backfill when records are older than keys are remembered', async () => {
+  const files = {
+    'firstseen.yaml': `${RULES}    time: time\n`,
+    'a.jsonl': jsonLines([30, 1].map((days) => ({ id: days, time: new Date(Date.now() - days * 86_400_000) }))),
+  };
+  const result = await publish(files, ['a.jsonl', '--dry-run']);
+  expect(result).toMatchObject({ status: 0, stderr: expect.stringMatching(/1 record is older.*firstseen backfill/) });
+});
+
+test('under `records`, the stream gets each record of the envelopes once', async () => {
+  const files = {
+    'firstseen.yaml': `${RULES}    records: batch\n`,
+    'a.jsonl': jsonLines([{ batch: [{ id: 1 }, { id: 2, batch: [] }] }, { id: 3 }]),
+  };
+  const { messages } = await publish(files, ['a.jsonl', '--project', 'shop']);
+  const arrivals = await arrivalsIn(messages, parseStream('orders', { records: 'batch' }));
+  expect(arrivals.map(({ payload, problem }) => [payload, problem !== undefined])).toEqual([
+    ['{"id":1}', false],
+    ['{"id":2,"batch":[]}', false],
+    ['{"id":3}', true],
+  ]);
+});
+
+test('an Avro stream takes a file of its messages as they came, and refuses plain records', async () => {
+  const schema = { type: 'record', name: 'Order', fields: [{ name: 'id', type: 'int' }] };
+  const message = { data: 'VA==', messageId: '77', publishTime: '2026-03-01T00:00:00Z', attributes: { a: 'b' } };
+  const files = {
+    'firstseen.yaml': `${RULES}    format: avro\n    schema: order.avsc\n`,
+    'order.avsc': JSON.stringify(schema),
+    'a.jsonl': jsonLines([{ id: 42 }]),
+    'messages.jsonl': jsonLines([{ message }]),
+  };
+  const refused = await publish(files, ['a.jsonl', '--project', 'shop']);
+  expect(refused).toMatchObject({ status: 2, requests: [], stderr: expect.stringMatching(/avro.*--messages/) });
+  const { messages } = await publish(files, ['messages.jsonl', '--messages', '--project', 'shop']);
+  const attributes = { a: 'b', firstseen_delivery: expect.stringMatching(/^2026-03-01T.*077\//) };
+  expect(messages).toMatchObject([{ data: Buffer.from([0x54]), attributes }]);
 });
 
 test.each([
