@@ -1,3 +1,4 @@
+// Each time limit outlasts the one before it:
 // request gives up (503)  <  function timeout (504)  <  ack deadline (Pub/Sub hangs up)  <  a claim's grace
 import { timingFor } from '../../shared/dedupe/timing.js';
 
@@ -6,8 +7,11 @@ const DAY_SECONDS = 24 * 60 * 60;
 
 const timeoutSeconds = Math.ceil(timingFor().requestTimeoutMs / 1000) + MARGIN_SECONDS;
 
-/** Concurrent requests share a batch, so one busy instance is cheaper than several quiet ones. */
-export const DEDUPE_LIMITS = { cpu: '1', memory: '2Gi', concurrency: 250, maxInstances: 10, timeoutSeconds };
+/**
+ * Concurrent requests share a batch, so one busy instance is cheaper than several quiet ones. The cap leaves room for
+ * 10,000 messages a second and a backlog on top, and costs nothing while it is not reached.
+ */
+export const DEDUPE_LIMITS = { cpu: '1', memory: '2Gi', concurrency: 250, maxInstances: 40, timeoutSeconds };
 
 /** Room for a regular run beside a full one. The timeout is the longest that Cloud Scheduler waits. */
 export const RECONCILE_LIMITS = { cpu: '1', memory: '2Gi', concurrency: 1, maxInstances: 2, timeoutSeconds: 1800 };
@@ -36,5 +40,5 @@ export const RECONCILE_INTERVALS = {
 };
 export type ReconcileInterval = keyof typeof RECONCILE_INTERVALS;
 
-/** Weekly, so that a full run comes before any receipt expires. */
+/** Sundays, twenty minutes after a regular run starts. */
 export const FULL_RECONCILE_SCHEDULE = '20 3 * * 0';

@@ -7,6 +7,11 @@ const BACKLOG_ALERT_MINUTES = 30;
 /** Time for a reconciliation to finish and be counted. */
 const RUN_MINUTES = 35;
 
+/** The functions' names, which are also those of their Cloud Run services. */
+type Services = Record<'dedupe' | 'reconcile', string>;
+
+const logsOf = (service: string) => `resource.type="cloud_run_revision" AND resource.labels.service_name="${service}"`;
+
 interface LogLine {
   service: string;
   message: string;
@@ -17,7 +22,7 @@ interface LogLine {
 function logMetric(description: string, { service, message, labels }: LogLine, field?: string) {
   return {
     description,
-    filter: `resource.type="cloud_run_revision" AND resource.labels.service_name="${service}" AND jsonPayload.message="${message}"`,
+    filter: `${logsOf(service)} AND jsonPayload.message="${message}"`,
     metricDescriptor: {
       metricKind: 'DELTA',
       valueType: field === undefined ? 'INT64' : 'DISTRIBUTION',
@@ -39,6 +44,7 @@ function metricsOf(name: string, services: Services) {
     ...Object.fromEntries(OUTCOMES.map((each) => [each, logMetric(`Records per batch: ${each}`, batch, each)])),
     batch_ms: logMetric('Milliseconds that a batch took', batch, 'durationMs'),
     failed_batches: logMetric('Batches that failed', { ...batch, message: 'batch failed' }),
+    over_budget: logMetric('Lookups that the budget refused', { ...batch, message: 'lookup budget spent' }),
     checks: logMetric('Reconciliation checks', check),
     runs: logMetric('Reconciliation runs that finished', run),
   };
@@ -88,6 +94,11 @@ function alertsOf(name: string, reconcileMinutes: number) {
     ),
     alert('Dead letters', 'Messages are in no table, and will expire unless they are replayed.', `${deadLetters} > 0`),
     alert(
+      'Lookup budget spent',
+      'Old records are going to the ledger as late, and are in no table until they are replayed.',
+      `sum by (stream) (increase(${logged('over_budget')}[1h])) > 0`,
+    ),
+    alert(
       'Old backlog',
       `A message has waited for more than ${BACKLOG_ALERT_MINUTES} minutes.`,
       `${backlogAge} > ${BACKLOG_ALERT_MINUTES * 60}`,
@@ -133,8 +144,20 @@ function dashboardOf(name: string) {
   return { displayName: `${name}: pipeline`, gridLayout: { columns: '2', widgets } };
 }
 
-type Services = Record<'dedupe' | 'reconcile', string>;
+/**
+ * The lines that only say that a message was stored. There is one for every request, and storing them is billed.
+ * Log-based metrics still count them. The filter has no comma, which gcloud would take for the end of the value.
+ */
+function routineLogsOf(name: string, services: Services) {
+  const routine = 'severity<WARNING AND (httpRequest.status=204 OR jsonPayload.message="batch")';
+  return { name: `${name}-routine`, filter: `${logsOf(services.dedupe)} AND ${routine}` };
+}
 
 export function monitoringOf(name: string, services: Services, reconcileMinutes: number) {
-  return { metrics: metricsOf(name, services), alerts: alertsOf(name, reconcileMinutes), dashboard: dashboardOf(name) };
+  return {
+    metrics: metricsOf(name, services),
+    alerts: alertsOf(name, reconcileMinutes),
+    dashboard: dashboardOf(name),
+    routineLogs: routineLogsOf(name, services),
+  };
 }

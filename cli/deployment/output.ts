@@ -2,19 +2,26 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, wri
 import { dirname, join } from 'node:path';
 import * as z from 'zod/mini';
 import { UsageError } from '../../shared/errors.js';
+import type { ClaimStoreKind } from '../../shared/google/claims/kinds.js';
 import type { Files } from './bundle.js';
 import { manifestText, type Manifest } from './manifest.js';
 
 const MANIFEST_FILE = 'manifest.json';
 
 /** The Terraform module and the gcloud scripts, from the firstseen package at `root`. */
-export function deploymentFiles(root: string): Files {
-  const paths = ['terraform', 'gcloud'].flatMap((folder) =>
-    readdirSync(join(root, 'infra', folder))
-      .filter((file) => /\.(tf|sh)$/.test(file))
-      .map((file) => `${folder}/${file}`),
-  );
-  return new Map(paths.map((path) => [path, readFileSync(join(root, 'infra', path))]));
+export function deploymentFiles(root: string, claims: ClaimStoreKind): Files {
+  const files: Files = new Map();
+  const copy = (from: string, to: string) => {
+    const folder = join(root, 'infra', from);
+    for (const file of readdirSync(folder).filter((each) => /\.(tf|sh)$/.test(each))) {
+      files.set(`${to}/${file}`, readFileSync(join(folder, file)));
+    }
+  };
+  copy('terraform', 'terraform');
+  copy('gcloud', 'gcloud');
+  // Provider 6.50 would refuse this file's arguments even in a resource that it does not make.
+  if (claims === 'firestore-enterprise') copy('terraform/enterprise', 'terraform');
+  return files;
 }
 
 const earlierBuild = z.object({

@@ -18,19 +18,32 @@ export function topicsToCreate(name: string, streams: Stream[]): string[] {
   return [...new Set(topics)];
 }
 
-export function subscriptionsOf(name: string, stream: Stream) {
-  return {
-    topic: topicPath(topicName(name, stream)),
-    subscription: subscriptionName(name, stream.name),
-    pushPath: `/streams/${stream.name}`,
-    deadLetters: deadLetterName(name, stream.name),
-    retentionSeconds: RETENTION_SECONDS,
-    ...PUSH_LIMITS,
-  };
+/** How each stream gets its messages, by its name. A retired stream keeps everything but its push subscription. */
+export function subscriptionsOf(name: string, streams: Stream[], retired: string[]) {
+  const entries = streams.map((stream) => {
+    const topic = topicName(name, stream);
+    const subscriptions = {
+      topic: topicPath(topic),
+      isFedByForward: streams.some(({ forward }) => forward === topic),
+      isRetired: retired.includes(stream.name),
+      subscription: subscriptionName(name, stream.name),
+      pushPath: `/streams/${stream.name}`,
+      deadLetters: deadLetterName(name, stream.name),
+      retentionSeconds: RETENTION_SECONDS,
+      ...PUSH_LIMITS,
+    };
+    return [stream.name, subscriptions] as const;
+  });
+  return Object.fromEntries(entries);
 }
 
 /** Streams may share a `forward` topic or feed each other, but not in a circle, and not through dead letters. */
 export function checkRoutes(name: string, streams: Stream[]): void {
+  refuseDeadLetterTopics(name, streams);
+  refuseCircles(name, streams);
+}
+
+function refuseDeadLetterTopics(name: string, streams: Stream[]): void {
   const deadLetters = new Set(streams.map((stream) => deadLetterName(name, stream.name)));
   for (const stream of streams) {
     for (const option of ['topic', 'forward'] as const) {
@@ -40,7 +53,9 @@ export function checkRoutes(name: string, streams: Stream[]): void {
       }
     }
   }
+}
 
+function refuseCircles(name: string, streams: Stream[]): void {
   const cleared = new Set<Stream>();
   const follow = (stream: Stream, route: Stream[]) => {
     if (route.includes(stream)) {

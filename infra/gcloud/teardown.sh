@@ -1,36 +1,77 @@
 #!/usr/bin/env bash
 # Removes what deploy.sh made. What holds events stays, unless --delete-data names the deployment.
+# shellcheck disable=SC2016 # jq has its own $variables.
 set -euo pipefail
-# shellcheck source=common.sh
-source "$(dirname "${BASH_SOURCE[0]}")/common.sh"
+here=$(dirname "${BASH_SOURCE[0]}")
+source "$here/common.sh"
+source "$here/ownership.sh"
 
 usage() {
   cat <<'END'
 Usage: teardown.sh --project ID --region REGION [OPTION...]
 
 Removes the functions, their images, the jobs and the monitoring. Messages then wait in the
-subscriptions until deploy.sh runs again, or they expire. It is safe to run again.
+subscriptions until deploy.sh runs again, or they expire. It is safe to run again, and it
+leaves alone whatever the deployment did not make.
 
-  --delete-data NAME  also delete, for good, the dataset, the database, the subscriptions, the
-                      topics that deploy.sh made, and the accounts; NAME is the deployment's name
-  --dry-run           print the commands for a whole deployment, and call nothing
+  --delete-data NAME         also delete, for good, the dataset, the claim stores, the subscriptions,
+                             the topics and the accounts; NAME is the deployment's name
+  --inherited delete|keep    for a deployment that predates labels: what to do with the resources
+                             that it used, but may not have made
+  --scheduler-region REGION  of the reconciliation jobs, if the deployment predates labels
+  --dry-run                  print the commands for a whole deployment, and call nothing
 END
 }
 
 dry_run_finds=true
 delete_data=
+with_inherited=
+
+take_switch() { false; }
 
 take_option() {
-  [[ $1 == --delete-data ]] || return 1
-  check "$1" "$2" . "given the deployment's name"
-  delete_data=$2
+  case $1 in
+    --delete-data)
+      check "$1" "$2" . "given the deployment's name"
+      delete_data=$2
+      ;;
+    --inherited)
+      check "$1" "$2" '^(delete|keep)$' 'delete or keep'
+      with_inherited=$2
+      ;;
+    *) return 1 ;;
+  esac
 }
 
-# remove 'COMMAND GROUP' ARGUMENT...
+# remove_all KIND
+remove_all() {
+  local resource
+  for resource in $deletable; do
+    if [[ $resource == "$1"/* ]]; then remove "$resource"; fi
+  done
+}
+
 remove() {
-  local group
-  read -ra group <<<"$1"
-  if exists gcloud "${group[@]}" describe "${@:2}"; then run gcloud "${group[@]}" delete "${@:2}"; fi
+  local group target
+  locate "$1"
+  case $1 in
+    database/*) run gcloud firestore databases update "${target[@]}" --no-delete-protection ;;
+    bigtable/*) unprotect_tables "${target[0]}" ;;
+    dataset/*)
+      run bq rm --recursive --force --dataset "$dataset"
+      return
+      ;;
+  esac
+  run gcloud "${group[@]}" delete "${target[@]}"
+}
+
+# Bigtable refuses to delete an instance that has a protected table.
+unprotect_tables() {
+  local table tables
+  tables=$(ask '[{"name": "TABLE"}]' gcloud bigtable tables list "--instances=$1" --format=json | jq -r '.[].name')
+  for table in $tables; do
+    run gcloud bigtable tables update "${table##*/}" "--instance=$1" --no-deletion-protection
+  done
 }
 
 # remove_named 'COMMAND GROUP' DISPLAY_NAME
@@ -41,62 +82,70 @@ remove_named() {
   [[ -z $live ]] || run gcloud "${group[@]}" delete "$(jq -r .name <<<"$live")"
 }
 
-remove_alert() { remove_named 'alpha monitoring policies' "$(field .displayName)"; }
-remove_job() { remove 'scheduler jobs' "$1" "--location=$region"; }
-remove_function() { remove functions "$(field .name)" "--region=$region"; }
-remove_topic() { remove 'pubsub topics' "$(field .)"; }
-remove_account() { if has_account "$1"; then run gcloud iam service-accounts delete "$(email_of "$1")"; fi; }
+remove_alert() { remove_named 'alpha monitoring policies' "$(field displayName)"; }
+
+remove_exclusion() {
+  local live
+  live=$(find_exclusion)
+  [[ -z $live ]] || run gcloud logging sinks update _Default "--remove-exclusions=$live"
+}
 
 # Pushing to a function that is gone would use up each message's delivery attempts.
 stop_pushing() {
-  if exists gcloud pubsub subscriptions describe "$(field .subscription)"; then
-    run gcloud pubsub subscriptions modify-push-config "$(field .subscription)" --push-endpoint=
-  fi
-}
-
-remove_subscriptions() {
-  remove 'pubsub subscriptions' "$(field .subscription)"
-  remove 'pubsub subscriptions' "$(field .deadLetters)"
+  local resource
+  for resource in $ours $inherited; do
+    if [[ $resource == subscription/*-push ]]; then
+      run gcloud pubsub subscriptions modify-push-config "${resource#*/}" --push-endpoint=
+    fi
+  done
 }
 
 # Other grants go with the resources that they are on.
 revoke_on_project() {
-  local member role on condition
-  read_grant
+  is_ours "account/$deployment-$member" || return 0
   member=serviceAccount:$(email_of "$member")
-  if $dry_run || jq -e --arg member "$member" --arg role "$role" \
-    'any(.bindings[]?; .role == $role and any(.members[]; . == $member))' <<<"$policy" >/dev/null; then
+  if $dry_run || jq -e --arg member "$member" --arg role "$role" --arg condition "$condition" '
+    any(.bindings[]?; .role == $role and any(.members[]; . == $member)
+      and (.condition | if . then "title=\(.title),expression=\(.expression)" else "None" end) == $condition)' <<<"$policy" >/dev/null; then
     run gcloud projects remove-iam-policy-binding "$on" "--member=$member" "--role=$role" "--condition=$condition"
   fi
 }
 
 read_options "$@"
+check_tools
 load_manifest
-[[ -z $delete_data || $delete_data == "$(get .name)" ]] || fail "this build is of the deployment $(get .name)"
+[[ -z $delete_data || $delete_data == "$deployment" ]] || fail "this build is of the deployment $deployment"
+refuse_other_region
+take_stock
+if [[ -n $delete_data && -n $inherited && -z $with_inherited ]]; then
+  fail "this deployment predates labels, so it may not have made these:$inherited. Add --inherited delete, or --inherited keep and delete those that are its own yourself."
+fi
+deletable=$ours
+if [[ $with_inherited == delete ]]; then deletable+=$inherited; fi
+[[ -z $foreign ]] || say "leaving these, which this deployment did not make:$foreign"
 
 each .alerts remove_alert
 remove_named 'monitoring dashboards' "$(get .dashboard.displayName)"
-each .metrics remove 'logging metrics'
-each .jobs remove_job
-each .streams stop_pushing
-each .functions remove_function
-remove 'artifacts repositories' "$(get .repository)" "--location=$region"
+remove_exclusion
+remove_all metric
+remove_all job
+stop_pushing
+remove_all function
+remove_all repository
 [[ -n $delete_data ]] || exit 0
 
-each .streams remove_subscriptions
-each .topics remove_topic
-dataset=$project:$(get .dataset.id)
-if exists bq show --dataset "$dataset"; then run bq rm --recursive --force --dataset "$dataset"; fi
-database=--database=$(get .database.id)
-if exists gcloud firestore databases describe "$database"; then
-  run gcloud firestore databases update "$database" --no-delete-protection
-  run gcloud firestore databases delete "$database"
-fi
-
+remove_all subscription
+remove_all topic
+remove_all bigtable
+remove_all database
 policy=$(ask '{}' gcloud projects get-iam-policy "$project" --format=json)
-each .grants.project revoke_on_project
-each .accounts remove_account
-rows_role=$(get .rowsRole.id)
-if exists gcloud iam roles describe "$rows_role" && [[ $(ask '' gcloud iam roles describe "$rows_role" '--format=value(deleted)') != True ]]; then
-  run gcloud iam roles delete "$rows_role"
+each_grant project revoke_on_project
+remove_all role
+
+# The record and then the accounts go last, since a second run needs one of them to recognise what is left.
+if lists "$deletable" "dataset/${dataset#*:}"; then
+  remove_all dataset
+elif $record_is_stored; then
+  run bq rm --force --table "$record_view"
 fi
+remove_all account

@@ -1,3 +1,11 @@
+locals {
+  source_bucket = "${var.project}-${local.manifest.name}-source"
+
+  # After a failed update, the provider believes that the function has its new source, as it never reads that back.
+  # It does read variables back, so this one shows the next plan that the build and the service are still the old ones.
+  source_hash = { FIRSTSEEN_SOURCE_SHA256 = data.archive_file.source.output_sha256 }
+}
+
 data "archive_file" "source" {
   type             = "zip"
   source_dir       = "${local.build_dir}/function"
@@ -8,10 +16,11 @@ data "archive_file" "source" {
 
 resource "google_storage_bucket" "source" {
   project                     = var.project
-  name                        = "${var.project}-${local.manifest.name}-source"
+  name                        = local.source_bucket
   location                    = var.region
   uniform_bucket_level_access = true
   public_access_prevention    = "enforced"
+  labels                      = local.labels
 
   depends_on = [google_project_service.this]
 }
@@ -28,6 +37,7 @@ resource "google_artifact_registry_repository" "images" {
   location      = var.region
   repository_id = local.manifest.repository
   format        = "DOCKER"
+  labels        = local.labels
 
   depends_on = [google_project_service.this]
 }
@@ -38,12 +48,14 @@ resource "google_cloudfunctions2_function" "this" {
   project  = var.project
   location = var.region
   name     = each.value.name
+  labels   = local.labels
 
   build_config {
-    runtime           = each.value.runtime
-    entry_point       = each.key
-    service_account   = google_service_account.this["build"].name
-    docker_repository = google_artifact_registry_repository.images.id
+    runtime               = each.value.runtime
+    entry_point           = each.key
+    service_account       = google_service_account.this["build"].name
+    docker_repository     = google_artifact_registry_repository.images.id
+    environment_variables = local.source_hash
 
     source {
       storage_source {
@@ -58,20 +70,31 @@ resource "google_cloudfunctions2_function" "this" {
     available_cpu                    = each.value.cpu
     available_memory                 = each.value.memory
     max_instance_request_concurrency = each.value.concurrency
+    min_instance_count               = each.key == "dedupe" ? var.min_instances : null
     max_instance_count               = coalesce(each.key == "dedupe" ? var.max_instances : null, each.value.maxInstances)
     timeout_seconds                  = each.value.timeoutSeconds
     ingress_settings                 = "ALLOW_INTERNAL_ONLY"
-    environment_variables            = each.value.environment
+    environment_variables            = merge(each.value.environment, local.source_hash)
   }
 
   # New code must find its columns, and its grants, already there.
   depends_on = [
+    google_bigquery_table.record,
     google_bigquery_table.table,
     google_bigquery_table_iam_member.this,
+    google_bigtable_table_iam_member.this,
     google_firestore_field.unindexed,
     google_project_iam_member.this,
+    google_pubsub_schema_iam_member.this,
     google_artifact_registry_repository_iam_member.this,
   ]
+
+  lifecycle {
+    precondition {
+      condition     = each.key != "dedupe" || coalesce(var.min_instances, 0) <= coalesce(var.max_instances, each.value.maxInstances)
+      error_message = "The min_instances must not be more than the max_instances."
+    }
+  }
 }
 
 locals {
@@ -82,7 +105,7 @@ resource "google_cloud_scheduler_job" "reconcile" {
   for_each = local.manifest.jobs
 
   project          = var.project
-  region           = var.region
+  region           = coalesce(var.scheduler_region, var.region)
   name             = each.key
   schedule         = each.value.schedule
   time_zone        = each.value.timeZone

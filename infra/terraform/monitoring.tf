@@ -70,3 +70,13 @@ resource "google_monitoring_dashboard" "this" {
 
   depends_on = [google_logging_metric.this]
 }
+
+resource "google_logging_project_exclusion" "routine" {
+  for_each = var.store_routine_logs ? {} : { (local.manifest.routineLogs.name) = local.manifest.routineLogs.filter }
+
+  project = var.project
+  name    = each.key
+  filter  = each.value
+
+  depends_on = [google_project_service.this]
+}

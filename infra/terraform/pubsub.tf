@@ -1,8 +1,20 @@
+locals {
+  receiving_streams = { for name, stream in local.manifest.streams : name => stream if !stream.isRetired }
+  retired_streams   = [for name, stream in local.manifest.streams : name if stream.isRetired]
+
+  # A topic stays for as long as a stream reads it, even once the stream that it was made for is gone.
+  topics = setunion(local.manifest.topics, [
+    for topic in local.before.topics : topic
+    if contains([for stream in local.manifest.streams : stream.topic], "projects/${var.project}/topics/${topic}")
+  ])
+}
+
 resource "google_pubsub_topic" "this" {
-  for_each = toset(local.manifest.topics)
+  for_each = toset(local.topics)
 
   project = var.project
   name    = each.key
+  labels  = local.labels
 
   depends_on = [google_project_service.this]
 }
@@ -14,6 +26,7 @@ resource "google_pubsub_subscription" "dead_letters" {
   name                       = each.value.deadLetters
   topic                      = google_pubsub_topic.this[each.value.deadLetters].id
   message_retention_duration = "${each.value.retentionSeconds}s"
+  labels                     = local.labels
 
   expiration_policy {
     ttl = ""
@@ -23,7 +36,7 @@ resource "google_pubsub_subscription" "dead_letters" {
 # A new name or topic replaces a subscription, and its backlog goes with it. Subscriptions have no deletion
 # protection of their own, so this remembers what each one was when the protection was last turned on.
 resource "terraform_data" "subscribed" {
-  for_each = local.manifest.streams
+  for_each = local.receiving_streams
 
   input            = "${each.value.subscription} on ${each.value.topic}"
   triggers_replace = var.deletion_protection
@@ -34,13 +47,14 @@ resource "terraform_data" "subscribed" {
 }
 
 resource "google_pubsub_subscription" "push" {
-  for_each = local.manifest.streams
+  for_each = local.receiving_streams
 
   project                    = var.project
   name                       = each.value.subscription
   topic                      = each.value.topic
   ack_deadline_seconds       = each.value.ackDeadlineSeconds
   message_retention_duration = "${each.value.retentionSeconds}s"
+  labels                     = local.labels
 
   expiration_policy {
     ttl = ""

@@ -1,16 +1,21 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import ts from 'typescript';
-import { beforeAll, expect, test } from 'vitest';
+import { beforeAll, describe, expect, test } from 'vitest';
 import { ROOT } from '../support/cli.js';
 import { build, manifestIn, PROJECT, rules, sharedFolder } from './support/build.js';
 import { CALLS, DATABASE, lacking } from './support/permissions.js';
 
 const dir = sharedFolder();
+const manifests = {};
 let manifest, sources;
-beforeAll(() => {
-  const out = build(dir, rules());
-  manifest = manifestIn(out);
+beforeAll(async () => {
+  let out;
+  for (const claims of ['bigtable', 'firestore-enterprise', 'firestore']) {
+    out = await build(dir, rules(), { claims });
+    manifests[claims] = manifestIn(out);
+  }
+  manifest = manifests.firestore;
   const paths = manifest.files.filter((path) => path.endsWith('.js'));
   sources = Object.fromEntries(
     paths.map((path) => [path.replace('function/dist/', ''), readFileSync(join(out, path), 'utf8')]),
@@ -22,6 +27,8 @@ const METHODS = [
   'firestore/build/src/v1/firestore',
   'pubsub/build/src/v1/publisher',
   'pubsub/build/src/v1/subscriber',
+  'pubsub/build/src/v1/schema_service',
+  'bigtable/build/src/v2/bigtable',
   'bigquery-storage/build/src/v1/big_query_write',
 ].flatMap((client) => {
   const { interfaces } = JSON.parse(
@@ -44,29 +51,33 @@ function callsIn(files) {
   return [...calls].sort();
 }
 
+const GOOGLE_CLIENT = /^(@google-cloud\/(?!functions-framework)|google-(auth|gax)|googleapis|node:https?2?$)/;
+
 function callAt(node, path) {
-  if (
-    ts.isStringLiteral(node) &&
-    /^(@google-cloud\/(?!functions-framework)|google-(auth|gax)|googleapis|node:https?2?$)/.test(node.text)
-  ) {
+  if (ts.isStringLiteral(node) && GOOGLE_CLIENT.test(node.text) && !ts.isVariableDeclaration(node.parent)) {
     return path === 'shared/google/clients.js' ? undefined : `a client of its own in ${path}`;
   }
   if (ts.isPropertyAssignment(node) && node.name.getText() === 'uri') {
-    const uri = node.initializer
-      .getText()
-      .slice(1, -1)
-      .replace(/\$\{.*?\}/g, 'ID');
-    return `${/method: '(\w+)'/.exec(node.parent.getText())?.[1]} ${uri}`;
+    const uri = node.initializer.getText().slice(1, -1);
+    return `${/method: '(\w+)'/.exec(node.parent.getText())?.[1]} ${uri.replace(/\$\{.*?\}/g, 'ID')}`;
   }
-  if (!ts.isCallExpression(node)) return undefined;
-  const [callee, [first]] = [node.expression.getText(), node.arguments];
+  return ts.isCallExpression(node) ? methodCalledAt(node, path) : undefined;
+}
+
+function methodCalledAt(node, path) {
+  const callee = node.expression.getText();
+  const [first] = node.arguments;
   const method = callee.split('.').at(-1);
-  if (/rpc\.(call|collect)$/i.test(callee))
+  // This file passes each call through a method of its own, whose callers name the call.
+  const isBigtable = path === 'shared/google/bigtable/bigtable.js';
+  if (isBigtable && callee.endsWith('rpc.call')) return undefined;
+  if (/rpc\.(call|collect)$/i.test(callee) || (isBigtable && callee === 'this.call')) {
     return ts.isStringLiteral(first) ? first.text : `a computed method in ${path}`;
+  }
   // On a stub, or by a name of several words, which nothing else would have.
   if (METHODS.includes(method) && (/stub/i.test(callee) || /[A-Z]/.test(method))) return method;
   if (callee === 'fetch' || (/^client\./.test(callee) && method !== 'request')) return `${callee} in ${path}`;
-  if (method === 'bigQuery' && path !== 'shared/google/bigquery/warehouse.js') return `the BigQuery client in ${path}`;
+  if (method === 'bigQuery' && path !== 'shared/google/bigquery/api.js') return `the BigQuery client in ${path}`;
   return undefined;
 }
 
@@ -88,40 +99,62 @@ test.each([
 const topic = (id) => `projects/${PROJECT}/topics/${id}`;
 const STREAMS = Object.keys(rules().streams);
 const TABLES = STREAMS.flatMap((stream) => [stream, `${stream}_dropped`]);
-const QUERIES = { 'POST /queries': [PROJECT], 'GET /queries/ID': [PROJECT] };
+const QUERIES = { 'POST /queries': [PROJECT], 'GET /queries/ID': [PROJECT], 'GET /jobs/ID': [PROJECT] };
 
-/** bundle.emulator.test.ts checks the calls that the running functions are seen to make. */
-const USES = {
-  dedupe: {
-    ...{ batchWrite: [DATABASE], batchGetDocuments: [DATABASE], appendRows: TABLES, select: STREAMS, ...QUERIES },
-    publish: [
-      ...STREAMS.map((stream) => topic(`firstseen-${stream}-dead-letters`)),
-      ...[topic('clean-payments'), 'projects/other-project/topics/clean-customers'],
-    ],
-  },
-  reconcile: {
-    ...{ batchWrite: [DATABASE], batchGetDocuments: [DATABASE], runQuery: [DATABASE], ...QUERIES },
-    ...{ appendRows: [...TABLES, 'reconciliations'], select: [...TABLES, 'control_totals'], dml: TABLES },
-  },
-};
+/** What each function calls, and on what. bundle.emulator.test.ts checks the calls that they are seen to make. */
+function usesUnder(claims) {
+  const databases = claims === 'firestore-enterprise' ? [DATABASE, `${DATABASE}-claims`] : [DATABASE];
+  const instances = claims === 'bigtable' ? ['firstseen-claims'] : [];
+  const both = {
+    ...QUERIES,
+    batchWrite: databases,
+    batchGetDocuments: databases,
+    runQuery: databases,
+    checkAndMutateRow: instances,
+    mutateRow: instances,
+    readRows: instances,
+  };
+  const deadLetters = STREAMS.map((stream) => topic(`firstseen-${stream}-dead-letters`));
+  return {
+    dedupe: {
+      ...both,
+      appendRows: TABLES,
+      select: STREAMS,
+      publish: [...deadLetters, topic('clean-payments'), 'projects/other-project/topics/clean-customers'],
+      getSchema: ['projects/other-project/schemas/audit'],
+    },
+    reconcile: {
+      ...both,
+      appendRows: [...TABLES, 'reconciliations'],
+      select: [...TABLES, 'control_totals'],
+      dml: TABLES,
+    },
+  };
+}
 
-const gapsIn = (access) =>
-  Object.entries(USES).flatMap(([member, calls]) =>
-    Object.entries(calls).flatMap(([call, resources]) => resources.flatMap((on) => lacking(access, member, call, on))),
-  );
+describe.each(['firestore', 'firestore-enterprise', 'bigtable'])('with claims in %s', (claims) => {
+  const uses = usesUnder(claims);
+  const gapsIn = (access) =>
+    Object.entries(uses).flatMap(([member, calls]) =>
+      Object.entries(calls).flatMap(([call, resources]) =>
+        resources.flatMap((on) => lacking(access, member, call, on)),
+      ),
+    );
 
-test('each call is covered by a grant', () => {
-  expect(Object.values(USES).flatMap(Object.keys)).toEqual(expect.arrayContaining(Object.keys(CALLS)));
-  expect(gapsIn(manifest)).toEqual([]);
-});
+  test('each call is covered by a grant', () => {
+    expect(Object.values(uses).flatMap(Object.keys)).toEqual(expect.arrayContaining(Object.keys(CALLS)));
+    expect(gapsIn(manifests[claims])).toEqual([]);
+  });
 
-test("each of the functions' grants is needed", () => {
-  for (const [kind, grants] of Object.entries(manifest.grants)) {
-    for (const grant of grants.filter(({ member }) => member in USES)) {
-      const without = { ...manifest, grants: { ...manifest.grants, [kind]: grants.filter((each) => each !== grant) } };
-      expect(gapsIn(without), JSON.stringify(grant)).not.toEqual([]);
+  test("each of the functions' grants is needed", () => {
+    const access = manifests[claims];
+    for (const [kind, grants] of Object.entries(access.grants)) {
+      for (const grant of grants.filter(({ member }) => member in uses)) {
+        const without = { ...access, grants: { ...access.grants, [kind]: grants.filter((each) => each !== grant) } };
+        expect(gapsIn(without), JSON.stringify(grant)).not.toEqual([]);
+      }
     }
-  }
+  });
 });
 
 test.each([

@@ -11,7 +11,7 @@ import { deploy, env, runFunction } from '../emulators/vitest.mjs';
 import { npm } from '../package/npm.js';
 import { scratch } from '../support/cli.js';
 import { build, manifestIn, PROJECT, sharedFolder } from './support/build.js';
-import { CALLS, lacking } from './support/permissions.js';
+import { lacking } from './support/permissions.js';
 import { has, NODE_24 } from './support/tools.js';
 
 const RECORDER = new URL('support/record-calls.mjs', import.meta.url).href;
@@ -43,10 +43,11 @@ function feeds(line, service, { filter, labelExtractors, valueExtractor }) {
 describe.runIf(env && has('tools'))('the bundle, installed by itself and run on Node 24', () => {
   const dir = sharedFolder();
   let out, source;
-  beforeAll(() => {
-    out = build(dir, parse(RULES));
+  beforeAll(async () => {
+    out = await build(dir, parse(RULES));
     source = join(out, 'function');
-    npm(source, 'install', '--omit=dev');
+    // This is Google's command, and it fails on a lockfile that does not match.
+    npm(source, 'ci');
   });
 
   test('is on the runtime that it is deployed on, with no DuckDB', () => {
@@ -64,7 +65,7 @@ describe.runIf(env && has('tools'))('the bundle, installed by itself and run on 
   test('makes only calls that are granted, and logs what each metric counts', async () => {
     const project = `test-${randomBytes(6).toString('hex')}`;
     const rules = { streams: { orders: { ...parse(RULES).streams.payments, keep: 'latest', forward: 'clean' } } };
-    const manifest = manifestIn(build(scratch(), rules), project);
+    const manifest = manifestIn(await build(scratch(), rules), project);
     const deployment = await deploy(rules, { project, tables: tablesOf(manifest) });
     const start = (target) => {
       const own = {
@@ -105,7 +106,16 @@ describe.runIf(env && has('tools'))('the bundle, installed by itself and run on 
       await until(`a line for ${name}`, () => isFed(metric));
 
     const calls = logs().filter(({ line }) => line.message === 'api call');
-    const expected = [...Object.keys(CALLS).filter((call) => !call.startsWith('GET')), 'select', 'dml'];
+    const expected = [
+      'batchWrite',
+      'batchGetDocuments',
+      'runQuery',
+      'appendRows',
+      'publish',
+      'POST /queries',
+      'select',
+      'dml',
+    ];
     expect(calls.map(({ line }) => line.call)).toEqual(expect.arrayContaining(expected));
     expect(calls.flatMap(({ member, line }) => lacking(manifest, member, line.call, line.on))).toEqual([]);
   });

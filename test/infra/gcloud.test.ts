@@ -1,29 +1,43 @@
+// The scripts on an empty project. gcloud-redeploy.test.ts covers what they do to a deployment that exists.
 import { spawnSync } from 'node:child_process';
-import { cpSync, readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { ROOT, scratch } from '../support/cli.js';
 import { madeByModule, madeByScript } from './support/as-terraform.js';
-import { build, ONE_STREAM, PROJECT, rules, sharedFolder } from './support/build.js';
-import { commandOf, fakeCloud, isRead } from './support/gcloud.js';
+import { build, oneStream, PROJECT, rules, sharedFolder } from './support/build.js';
+import { FakeProject } from './support/fake-project.js';
+import { bash, callTo, changesIn, commandOf, runScript, succeeded } from './support/gcloud.js';
 import { flagProblems, messageProblems } from './support/sdk.js';
 import { apply } from './support/terraform.js';
 import { has } from './support/tools.js';
 
-const CHANNEL = `projects/${PROJECT}/notificationChannels/42`;
-const changes = ({ calls }) => calls.filter((call) => !isRead(call)).map(commandOf);
-const callTo = ({ calls }, command) => calls.find((call) => commandOf(call).startsWith(command));
-
-function succeeded(result) {
-  expect(result.status, result.stderr).toBe(0);
-  return result;
-}
+/** The same settings, as the module's variables and as the script's flags. */
+const VARIABLES = {
+  bigquery_location: 'EU',
+  firestore_location: 'eur3',
+  scheduler_region: 'europe-west3',
+  bigtable_zone: 'europe-west1-c',
+  bigtable_max_nodes: 5,
+  min_instances: 1,
+  max_instances: 3,
+  notification_channels: [`projects/${PROJECT}/notificationChannels/42`],
+  publishers: ['group:senders@example.com'],
+  readers: ['user:analyst@example.com'],
+  labels: { team: 'data' },
+};
+const FLAGS = [
+  ...'--bigquery-location=EU --firestore-location=eur3 --scheduler-region=europe-west3'.split(' '),
+  ...'--bigtable-zone europe-west1-c --bigtable-max-nodes 5 --min-instances 1 --max-instances 3'.split(' '),
+  ...'--publisher group:senders@example.com --reader user:analyst@example.com --label team=data'.split(' '),
+  `--notification-channel=${VARIABLES.notification_channels[0]}`,
+];
 
 describe.runIf(has('shellcheck'))('shellcheck', () => {
   const shellcheck = (cwd, ...files) => spawnSync('shellcheck', ['-x', ...files], { cwd, encoding: 'utf8' });
 
   test('finds nothing', () => {
-    const result = shellcheck(join(ROOT, 'infra/gcloud'), '--check-sourced', 'deploy.sh', 'teardown.sh');
+    const result = shellcheck(join(ROOT, 'infra/gcloud'), '-P', '.', '--check-sourced', 'deploy.sh', 'teardown.sh');
     expect(result).toMatchObject({ status: 0, stdout: '' });
   });
 
@@ -32,55 +46,38 @@ describe.runIf(has('shellcheck'))('shellcheck', () => {
   });
 });
 
-describe.runIf(has('jq'))('the scripts', { timeout: 300_000 }, () => {
+describe.runIf(has('jq'))('the scripts', () => {
   const dir = sharedFolder();
-  const deployedState = join(dir, 'deployed.json');
-  let out, first, second, stopped, deleted, revived, afterStop, afterDelete;
+  const otherDir = sharedFolder();
+  let out, first, deleted, afterDelete, enterpriseOut, enterprise;
 
-  // One deployment's life. Each run starts some hundreds of processes, so the tests share them.
-  beforeAll(() => {
-    out = build(dir, rules());
-    const cloud = fakeCloud(dir);
-    const options = ['--bigquery-location=EU', '--firestore-location=eur3', '--max-instances', '3'];
-    first = succeeded(cloud.run(out, 'deploy.sh', [...options, '--notification-channel', CHANNEL]));
-    cpSync(join(dir, 'state.json'), deployedState);
+  // Each run starts some hundreds of processes, so the tests share them.
+  beforeAll(async () => {
+    const project = new FakeProject();
+    out = await build(dir, rules(), { claims: 'bigtable' });
+    first = succeeded(await runScript(project, out, 'deploy.sh', FLAGS));
+    deleted = succeeded(await runScript(project, out, 'teardown.sh', ['--delete-data', 'firstseen']));
+    afterDelete = project.state;
 
-    const changed = rules();
-    changed.streams.payments.columns = { amount: 'numeric', CUSTOMER: 'integer', currency: 'string' };
-    changed.streams.refunds = {};
-    delete changed.joins;
-    const next = build(join(dir, 'bin'), changed);
-    second = succeeded(cloud.run(next, 'deploy.sh'));
-    stopped = succeeded(cloud.run(next, 'teardown.sh'));
-    afterStop = cloud.state();
-    deleted = succeeded(cloud.run(next, 'teardown.sh', ['--delete-data', 'firstseen']));
-    afterDelete = cloud.state();
-    revived = cloud.run(next, 'deploy.sh', [], 'gcloud artifacts');
-  }, 900_000);
-
-  /** A copy of the project as the first run left it. */
-  function deployedCloud() {
-    const copy = scratch();
-    const cloud = fakeCloud(copy);
-    cpSync(deployedState, join(copy, 'state.json'));
-    return cloud;
-  }
+    enterpriseOut = await build(otherDir, oneStream(), { claims: 'firestore-enterprise' });
+    const switches = ['--no-enable-apis', '--store-routine-logs'];
+    enterprise = succeeded(await runScript(new FakeProject(), enterpriseOut, 'deploy.sh', switches));
+  });
 
   describe.runIf(has('terraform', 'tools'))('and the module', () => {
     let module;
     beforeAll(async () => {
-      const variables = {
-        bigquery_location: 'EU',
-        firestore_location: 'eur3',
-        max_instances: 3,
-        notification_channels: [CHANNEL],
-      };
-      module = madeByModule((await apply(out, { variables })).resources);
+      module = madeByModule((await apply(out, { variables: VARIABLES })).resources);
     });
 
     test('make the same resources, with the same settings', () => {
-      expect(module.length).toBeGreaterThan(90);
+      expect(module.length).toBeGreaterThan(100);
       expect(madeByScript(first.calls)).toEqual(module);
+    });
+
+    test('make the same for Enterprise, with no APIs enabled and no logs excluded', async () => {
+      const { resources } = await apply(enterpriseOut, { variables: { enable_apis: false, store_routine_logs: true } });
+      expect(madeByScript(enterprise.calls)).toEqual(madeByModule(resources));
     });
 
     test('would be seen to differ by a setting, a flag or a resource', () => {
@@ -96,14 +93,15 @@ describe.runIf(has('jq'))('the scripts', { timeout: 300_000 }, () => {
 
   describe.runIf(has('sdk'))("against the Cloud SDK's source", () => {
     test('use only commands and flags that exist', () => {
-      const calls = [first, second, stopped, deleted, revived].flatMap((run) => run.calls);
-      expect([...new Set(calls.flatMap(flagProblems))]).toEqual([]);
+      expect([...first.calls, ...deleted.calls].flatMap(flagProblems)).toEqual([]);
+      // An SDK from before Enterprise had Firestore's own API lacks two flags, and the script then refuses to start.
+      expect(enterprise.calls.flatMap(flagProblems).filter((problem) => !problem.endsWith('-data-access'))).toEqual([]);
     });
 
-    test.each(['deploy', 'runbook'])('as does docs/%s.md', (page) => {
+    test.each(['deploy', 'runbook'])('as does docs/%s.md', async (page) => {
       const text = readFileSync(join(ROOT, `docs/${page}.md`), 'utf8').replaceAll('\\\n', '');
       const lines = text.match(/^ *(gcloud|bq) .*/gm);
-      const { calls } = fakeCloud(scratch()).bash(['-c', `PROJECT=p REGION=r\n${lines.join('\n')}`]);
+      const { calls } = await bash(new FakeProject(), ['-c', `PROJECT=p REGION=r\n${lines.join('\n')}`]);
       expect(calls).toHaveLength(lines.length);
       expect(calls.flatMap(flagProblems)).toEqual([]);
     });
@@ -133,95 +131,62 @@ describe.runIf(has('jq'))('the scripts', { timeout: 300_000 }, () => {
   });
 
   test('name the project in every call, and upload the bundle', () => {
-    expect(first.calls.filter(({ flags }) => (flags.project ?? flags.project_id) !== PROJECT)).toEqual([]);
+    const without = first.calls.filter(({ flags }) => (flags.project ?? flags.project_id) !== PROJECT);
+    expect(without.map(commandOf)).toEqual(['bq version', 'gcloud version']);
     expect(callTo(first, 'gcloud functions deploy').flags.source).toBe(join(out, 'function'));
   });
 
   test.each([
+    ['gcloud iam service-accounts create', `bq mk ${PROJECT}:firstseen._deployment`],
     ['gcloud functions deploy', 'bq '],
+    ['gcloud functions deploy', 'gcloud bigtable'],
     ['gcloud pubsub subscriptions create', 'gcloud run services add-iam-policy-binding'],
     ['gcloud pubsub topics add-iam-policy-binding', 'gcloud pubsub subscriptions create'],
   ])('run no "%s" until every "%s" is done', (later, earlier) => {
-    const [commands, is] = [changes(first), (prefix) => (command) => command.startsWith(prefix)];
+    const commands = changesIn(first);
+    const is = (prefix) => (command) => command.startsWith(prefix);
     expect(commands.some(is(earlier))).toBe(true);
     expect(commands.findIndex(is(later))).toBeGreaterThan(commands.findLastIndex(is(earlier)));
   });
 
-  test('create, on a second run, only what is new', () => {
-    expect(changes(second).filter((command) => / (create|mk|delete|rm)\b/.test(command))).toEqual([
-      'gcloud pubsub topics create firstseen-refunds',
-      'gcloud pubsub topics create firstseen-refunds-dead-letters',
-      ...['refunds', 'refunds_dropped', 'refunds_current'].map((table) => `bq mk ${PROJECT}:firstseen.${table}`),
-      'gcloud pubsub subscriptions create firstseen-refunds-dead-letters',
-      'gcloud pubsub subscriptions create firstseen-refunds-push',
+  test('leave nothing with --delete-data but a deleted role and a grant in another project', () => {
+    // The real service deletes an instance's tables with it.
+    const left = Object.values({ ...afterDelete, 'bigtable tables': {} }).flatMap(Object.values);
+    expect(left.map(({ role, name, deleted }) => role ?? `${name} ${deleted}`).sort()).toEqual([
+      'firstseen_rows true',
+      'roles/pubsub.viewer',
     ]);
   });
 
-  test('add a column, and keep one that left the rules', () => {
-    const schema = (run, verb) => callTo(run, `bq ${verb} ${PROJECT}:firstseen.payments`).flags.schema;
-    expect(schema(second, 'update')).toEqual([...schema(first, 'mk'), expect.objectContaining({ name: 'currency' })]);
-  });
-
-  test("keep the alerts' channels, and give the dashboard's etag", () => {
-    const { policy } = callTo(second, 'gcloud alpha monitoring policies update').flags;
-    expect(JSON.parse(policy).notificationChannels).toEqual([CHANNEL]);
-    expect(callTo(second, 'gcloud monitoring dashboards update').flags['config-from-file'].etag).toBe('etag-1');
-  });
-
-  test.each([
-    ["a column's type", { columns: { id: 'integer' } }, 'the rules change the type of id in payments.'],
-    ["a stream's topic", { topic: 'elsewhere' }, 'a subscription cannot move'],
-  ])('refuse to change %s, before changing anything else', (_, payments, complaint) => {
-    const result = deployedCloud().run(build(scratch(), { streams: { payments } }), 'deploy.sh');
-    expect(result).toMatchObject({ status: 2, stderr: expect.stringContaining(complaint) });
-    expect(changes(result)).toEqual([expect.stringMatching(/^gcloud services enable/)]);
-  });
-
-  test.each(['bq show', 'gcloud iam service-accounts list', 'gcloud iam roles update'])(
-    'stop when "%s" fails',
-    (command) => {
-      const result = deployedCloud().run(build(scratch(), { streams: { payments: {} } }), 'deploy.sh', [], command);
-      expect(result.status).not.toBe(0);
-      expect(result.stderr).toContain('UNAVAILABLE');
-      expect(commandOf(result.calls.at(-1))).toContain(command);
-    },
-  );
-
-  test('tear down what runs, and keep what holds events', () => {
-    const left = Object.keys(afterStop).filter((group) => Object.keys(afterStop[group]).length > 0);
-    const holders = ['', 'firestore databases', 'pubsub subscriptions', 'pubsub topics'];
-    expect(left.sort()).toEqual([...holders, 'iam roles', 'iam service-accounts', 'projects'].sort());
-    const commands = changes(stopped);
-    expect(commands.findLastIndex((each) => each.includes('modify-push-config'))).toBe(
-      commands.indexOf('gcloud functions delete firstseen-dedupe') - 1,
-    );
-  });
-
-  test('leave nothing with --delete-data, and can then deploy again', () => {
-    expect(Object.values(afterDelete).flatMap(Object.values)).toEqual([expect.objectContaining({ deleted: true })]);
-    expect(changes(revived)).toContain('gcloud iam roles undelete firstseen_rows');
-  });
-
-  test('call nothing in a dry run, and print the commands of a real one', () => {
-    const cloud = fakeCloud(scratch());
-    const dry = succeeded(cloud.run(out, 'deploy.sh', ['--dry-run']));
+  test('call nothing in a dry run, and print the commands of a real one', async () => {
+    const project = new FakeProject();
+    const dry = succeeded(await runScript(project, out, 'deploy.sh', [...FLAGS, '--dry-run']));
     expect(dry.calls).toEqual([]);
 
     const words = join(scratch(), 'words.sh');
-    writeFileSync(
-      words,
-      `gcloud() { printf '%s\\0' gcloud "$@"; printf '\\1'; }; bq() { printf '%s\\0' bq "$@"; printf '\\1'; }\n${dry.stdout}`,
-    );
-    const printed = cloud
-      .bash([words])
-      .stdout.split('\0\x01')
+    const printers = ['gcloud', 'bq'].map((tool) => `${tool}() { printf '%s\\0' ${tool} "$@"; printf '\\1'; }`);
+    writeFileSync(words, [...printers, dry.stdout].join('\n'));
+    const { stdout } = await bash(project, [words]);
+    const printed = stdout
+      .split('\0\x01')
       .slice(0, -1)
       .map((line) => line.split('\0'));
-    expect(printed.map((line) => line.filter((word) => !word.startsWith('--')).join(' '))).toEqual(changes(first));
+    expect(printed.map((line) => line.filter((word) => !word.startsWith('--')).join(' '))).toEqual(changesIn(first));
     expect(printed.flat()).toContain(`--view=${first.calls.findLast(({ flags }) => flags.view).flags.view}`);
 
-    const teardown = succeeded(cloud.run(out, 'teardown.sh', ['--dry-run', '--delete-data=firstseen']));
+    const teardown = succeeded(await runScript(project, out, 'teardown.sh', ['--dry-run', '--delete-data=firstseen']));
     expect(teardown).toMatchObject({ calls: [], stdout: expect.stringContaining('firestore databases delete') });
+  });
+
+  test.each([
+    ['bq', { without: 'bq' }, {}, 'bq is not installed'],
+    ['a bq that runs', { fail: 'bq version' }, {}, 'bq is installed, but does not run'],
+    ['the alpha component', {}, { components: { core: '1' } }, 'alpha component'],
+    ['flags for Enterprise', {}, { databaseHelp: '--edition' }, 'cannot make an Enterprise database'],
+  ])('make nothing without %s', async (_, options, tools, complaint) => {
+    const result = await runScript(Object.assign(new FakeProject(), tools), enterpriseOut, 'deploy.sh', [], options);
+    expect(result).toMatchObject({ status: 2, stderr: expect.stringContaining(complaint) });
+    expect(changesIn(result)).toEqual([]);
   });
 
   test.each([
@@ -229,11 +194,16 @@ describe.runIf(has('jq'))('the scripts', { timeout: 300_000 }, () => {
     ['deploy.sh', ['--region'], '--region must be a region'],
     ['deploy.sh', ['--max-instances', '0'], '--max-instances must be a whole number'],
     ['deploy.sh', ['--notification-channel', 'a@example.com'], '--notification-channel must be'],
+    ['deploy.sh', ['--min-instances=3', '--max-instances=2'], 'must not be more than --max-instances'],
+    ['deploy.sh', ['--label', 'team=a,b=c'], '--label must be KEY=VALUE'],
+    ['deploy.sh', ['--reader', 'user:"a"@example.com'], '--reader must be an IAM member'],
+    ['teardown.sh', ['--inherited', 'yes'], '--inherited must be delete or keep'],
     ['deploy.sh', ['--dryrun'], 'there is no option --dryrun'],
     ['teardown.sh', ['--delete-data'], "--delete-data must be given the deployment's name"],
     ['teardown.sh', ['--delete-data', 'other'], 'this build is of the deployment firstseen'],
-  ])('%s refuses %j', (script, flags, complaint) => {
-    const result = fakeCloud(scratch()).run(build(scratch(), ONE_STREAM()), script, flags);
-    expect(result).toMatchObject({ status: 2, calls: [], stderr: expect.stringContaining(complaint) });
+  ])('%s refuses %j', async (script, flags, complaint) => {
+    const result = await runScript(new FakeProject(), out, script, flags);
+    expect(result).toMatchObject({ status: 2, stderr: expect.stringContaining(complaint) });
+    expect(result.calls.filter(({ words }) => words[0] !== 'version')).toEqual([]);
   });
 });

@@ -4,10 +4,11 @@ import { manifestOf } from '../../cli/deployment/manifest.js';
 import { DAY_MS } from '../../shared/config/duration.js';
 import { parseRules } from '../../shared/config/parse.js';
 import { CLAIM_GRACE_MS, LOOKUP_TIMEOUT_MS, RECEIPT_GRACE_MS, timingFor } from '../../shared/dedupe/timing.js';
-import { ONE_STREAM } from './support/build.js';
+import { oneStream } from './support/build.js';
 
-const { functions, streams, jobs } = manifestOf(parseRules(ONE_STREAM()), 'firstseen', '1h');
-const [push, timing] = [streams.payments, timingFor()];
+const { functions, streams, jobs } = manifestOf(parseRules(oneStream()), 'firstseen', '1h');
+const push = streams.payments;
+const timing = timingFor();
 
 test('each time limit is outlasted by the next', () => {
   const limitsMs = [
@@ -47,7 +48,7 @@ test("the settings are within the services' bounds", () => {
 
 test('a full reconciliation comes round before receipts expire', () => {
   const { schedule, body } = jobs['firstseen-reconcile-full'];
-  expect(JSON.parse(body)).toEqual({ full: true, receiptTimeLimit: '15m' });
+  expect(JSON.parse(body)).toEqual({ scheduled: true, full: true, receiptTimeLimit: '15m' });
   expect(schedule).toMatch(/^\d+ \d+ \* \* \d$/);
   expect(RECEIPT_GRACE_MS).toBeGreaterThan(7 * DAY_MS);
 });
@@ -64,7 +65,7 @@ test.each([
   ['15m', '30m'],
   ['1h', '2h'],
   ['6h', '12h'],
-])('a regular run every %s reads the receipts of the last %s', (interval, receiptLookback) => {
-  const { body } = manifestOf(parseRules(ONE_STREAM()), 'firstseen', interval).jobs['firstseen-reconcile'];
-  expect(JSON.parse(body)).toEqual({ receiptLookback, receiptTimeLimit: '15m' });
+])('the first of the runs every %s starts with the receipts of the last %s', (interval, receiptLookback) => {
+  const { body } = manifestOf(parseRules(oneStream()), 'firstseen', interval).jobs['firstseen-reconcile'];
+  expect(JSON.parse(body)).toEqual({ scheduled: true, receiptLookback, receiptTimeLimit: '15m' });
 });

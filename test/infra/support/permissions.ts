@@ -5,6 +5,8 @@ const ROLES = {
   'roles/datastore.user': ['get', 'list', 'create', 'update', 'delete'].map((verb) => `datastore.entities.${verb}`),
   'roles/bigquery.jobUser': ['bigquery.jobs.create'],
   'roles/bigquery.dataViewer': ['bigquery.tables.get', 'bigquery.tables.getData'],
+  'roles/bigtable.user': ['checkAndMutateRow', 'mutateRows', 'readRows'].map((verb) => `bigtable.tables.${verb}`),
+  'roles/pubsub.viewer': ['pubsub.schemas.get'],
   'roles/pubsub.publisher': ['pubsub.topics.publish'],
 };
 
@@ -13,10 +15,15 @@ export const CALLS = {
   batchWrite: ['database', 'datastore.entities.create', 'datastore.entities.update'],
   batchGetDocuments: ['database', 'datastore.entities.get'],
   runQuery: ['database', 'datastore.entities.get', 'datastore.entities.list'],
+  checkAndMutateRow: ['bigtable', 'bigtable.tables.checkAndMutateRow'],
+  mutateRow: ['bigtable', 'bigtable.tables.mutateRows'],
+  readRows: ['bigtable', 'bigtable.tables.readRows'],
+  getSchema: ['schema', 'pubsub.schemas.get'],
   appendRows: ['table', 'bigquery.tables.updateData'],
   publish: ['topic', 'pubsub.topics.publish'],
   'POST /queries': ['project', 'bigquery.jobs.create'],
-  // Whoever made a job may read its results.
+  // Whoever made a job may read it and its results.
+  'GET /jobs/ID': ['project', 'bigquery.jobs.create'],
   'GET /queries/ID': ['project', 'bigquery.jobs.create'],
 };
 

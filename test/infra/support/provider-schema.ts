@@ -2,28 +2,34 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import ts from 'typescript';
-import { TOOLS } from './tools.js';
+import { PROVIDER_8, TOOLS } from './tools.js';
 
 const camel = (name) => name.replace(/_(.)/g, (_, letter) => letter.toUpperCase());
 const cache = new Map();
 
+/** The oldest and the newest Google provider that the module allows. */
+const GOOGLE = { 6: join(TOOLS, 'node_modules/@cdktf/provider-google'), 8: PROVIDER_8 };
+const ARCHIVE = join(TOOLS, 'node_modules/@cdktf/provider-archive');
+
 /** `type` is such as google_pubsub_topic, or data_google_project for a data source. */
-function declarationsOf(type) {
-  if (!cache.has(type)) {
-    const provider = type.includes('archive') ? 'archive' : 'google';
-    const folder = type.replace(/^google_/, '').replaceAll('_', '-');
-    const path = join(TOOLS, `node_modules/@cdktf/provider-${provider}/lib`, folder, 'index.d.ts');
-    if (!existsSync(path)) return undefined;
+function declarationsOf(type, major) {
+  const folder = type.replace(/^google_/, '').replaceAll('_', '-');
+  const path = join(type.includes('archive') ? ARCHIVE : GOOGLE[major], 'lib', folder, 'index.d.ts');
+  if (!existsSync(path)) return undefined;
+  if (!cache.has(path)) {
     const { statements } = ts.createSourceFile(path, readFileSync(path, 'utf8'), ts.ScriptTarget.Latest, true);
-    cache.set(type, new Map(statements.filter((each) => each.name).map((each) => [each.name.text, each])));
+    cache.set(path, new Map(statements.filter((each) => each.name).map((each) => [each.name.text, each])));
   }
-  return cache.get(type);
+  return cache.get(path);
 }
 
 function argumentsOf(declarations, name) {
   const entries = declarations.get(name).members.map((member) => {
     const doc = member.getFullText();
-    const type = member.type.getText().replace(' | cdktf.IResolvable', '').replace(/\s+/g, ' ');
+    const type = member.type
+      .getText()
+      .replace(/ \| cdkt[fn]\.IResolvable/, '')
+      .replace(/\s+/g, ' ');
     const block = declarations.has(type.replace('[]', '')) ? type.replace('[]', '') : undefined;
     const choices = /Possible values: (\[.*?\])/.exec(doc)?.[1];
     const argument = { required: !member.questionToken, type, block, choices: choices && JSON.parse(choices) };
@@ -44,7 +50,8 @@ function* checkBlock(declarations, name, values, path) {
   const known = argumentsOf(declarations, name);
   for (const [key, { required }] of known) if (required && values[key] == null) yield `${path}.${key} is required`;
   for (const [key, value] of Object.entries(values)) {
-    const [argument, at] = [known.get(key), `${path}.${key}`];
+    const argument = known.get(key);
+    const at = `${path}.${key}`;
     if (!argument) yield `${at} is not in the schema`;
     else if (argument.block) {
       if (!Array.isArray(value)) yield `${at} must be a block`;
@@ -57,18 +64,18 @@ function* checkBlock(declarations, name, values, path) {
 }
 
 const mainClass = (declarations) =>
-  [...declarations.values()].find((each) => /extends cdktf\.Terraform(Resource|DataSource)/.test(each.getText()));
+  [...declarations.values()].find((each) => /extends cdkt[fn]\.Terraform(Resource|DataSource)/.test(each.getText()));
 
 /** What the provider would refuse in a resource's evaluated arguments. */
-export function schemaProblems(type, values) {
-  const declarations = declarationsOf(type);
+export function schemaProblems(type, values, major) {
+  const declarations = declarationsOf(type, major);
   if (!declarations) return [`${type} is not in the schema`];
   return [...checkBlock(declarations, `${mainClass(declarations).name.text}Config`, values, type)];
 }
 
 /** Whether a resource has an attribute, such as service_config.uri. */
-export function hasAttribute(type, path) {
-  const declarations = declarationsOf(type);
+export function hasAttribute(type, path, major) {
+  const declarations = declarationsOf(type, major);
   let owner = mainClass(declarations);
   return path.split('.').every((step) => {
     const getter = owner?.members.find((member) => ts.isGetAccessor(member) && member.name.text === camel(step));

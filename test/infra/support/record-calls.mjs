@@ -30,7 +30,7 @@ for (const name of ['write', 'end']) {
 
 function logRest(method, url, body) {
   const [, project, path] = /\/projects\/([^/]+)([^?]*)/.exec(url);
-  log(`${method} ${path.replace(/^\/queries\/.*/, '/queries/ID')}`, project);
+  log(`${method} ${path.replace(/^\/(queries|jobs)\/.*/, '/$1/ID')}`, project);
   const sql = (body && JSON.parse(body).query) ?? '';
   // The first table that DML names is the one that it changes.
   [...sql.matchAll(/`[\w-]+\.\w+\.(\w+)`/g)].forEach(([, table], index) => {
