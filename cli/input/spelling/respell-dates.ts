@@ -1,5 +1,5 @@
 import { UsageError } from '../../../shared/errors.js';
-import { readingsOf, type DateOrder, type Readings } from '../../../shared/records/date-spellings.js';
+import { fromSelfEvident, readingsOf, type DateOrder, type Readings } from '../../../shared/records/date-spellings.js';
 import { quoted } from '../../../shared/text.js';
 import { isBlank, type Row } from '../csv/rows.js';
 import type { Reading } from '../reading.js';
@@ -13,6 +13,8 @@ const DAY_AND_MONTH = /^\s*\d\d?[-/]\d\d?[-/]\d\d/;
 interface TimeColumn extends Place {
   /** False for an `orderBy`, in which a number is a number. */
   onlyTimes: boolean;
+  /** Set for an `orderBy` that the file cannot settle: a record is rejected unless its date reads by itself. */
+  standsAlone: boolean;
   /** What the column's bare numbers are, decided by its first values. */
   fromNumber?: (cell: string) => string | undefined;
 }
@@ -34,12 +36,13 @@ export class DateSpeller implements Speller {
     const times = timeFormat === undefined ? places.filter(({ name }) => fields.times.includes(name)) : [];
     this.columns = times.map((place) => ({
       ...place,
+      standsAlone: fields.asWritten !== undefined && fields.numbers?.includes(place.name) === true,
       onlyTimes: mayBeDayNumbers && !fields.numbers?.includes(place.name),
     }));
   }
 
   study(rows: Row[]): void {
-    for (const column of this.columns) {
+    for (const column of this.columns.filter(({ standsAlone }) => !standsAlone)) {
       column.fromNumber ??= this.numbersIn(column, rows);
       for (const { line, cells } of rows) {
         const cell = cells[column.at] ?? '';
@@ -64,10 +67,11 @@ export class DateSpeller implements Speller {
   }
 
   respell(rows: Row[]): void {
-    for (const { at, fromNumber } of this.columns) {
+    for (const { at, standsAlone, fromNumber } of this.columns) {
       for (const row of rows) {
         const cell = row.cells[at];
-        if (cell && !STANDARD.test(cell)) setCell(row, at, fromNumber?.(cell) ?? this.fromWords(cell));
+        if (!cell || STANDARD.test(cell)) continue;
+        setCell(row, at, standsAlone ? fromSelfEvident(cell) : (fromNumber?.(cell) ?? this.fromWords(cell)));
       }
     }
   }

@@ -3,7 +3,8 @@ import { convert, read } from './support.js';
 
 const fileOf = (values) => ({ 'in.csv': `id;v\n${values.map((value, id) => `${id};${value}\n`).join('')}` });
 const column = async (values, options) => (await read(fileOf(values), options)).rows.map(({ v }) => v);
-const [TIME, NUMBER] = [{ times: ['v'] }, { numbers: ['v'] }];
+const TIME = { times: ['v'] };
+const NUMBER = { numbers: ['v'] };
 
 describe('dates', () => {
   test.each([

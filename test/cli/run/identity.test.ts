@@ -89,6 +89,13 @@ describe('a date that only its file settles', () => {
   });
 });
 
+test('in orderBy, each date is read by itself, as in a message', async () => {
+  const records = ['03/04/2026', '02/28/2026', '15/03/2026'].map((u) => ({ id: 1, u }));
+  const flags = '--key id --keep latest --order-by u';
+  expect(await runOn(scratch(), records, flags)).toMatchObject({ kept: [records[2]], report: { rejected: 1 } });
+  expect(await runOn(scratch(), [records[0]], flags)).toMatchObject({ status: 1, report: { rejected: 1 } });
+});
+
 test('--decimal-mark settles an orderBy that its file reads otherwise than the record alone', async () => {
   const dir = scratch({ 'in.csv': 'id;n\n1;999,5\n1;1.234\n' });
   const flags = 'in.csv --key id --keep latest --order-by n';
