@@ -32,7 +32,7 @@ export function otherTests(open) {
     const { forward, forwarded } = await open({ forward: 'kept-events' }, { needsTables: false });
     const records = ['{"id": 1.0}', '{"id":"é"}'];
     const messages = records.map((text) => ({ data: Buffer.from(text), attributes: { source: 'till' } }));
-    expect(await forward.offer(messages)).toEqual([]);
+    await forward.publish(messages);
     expect((await forwarded('kept-events')).sort()).toEqual(records);
   });
 }

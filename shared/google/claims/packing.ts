@@ -21,7 +21,7 @@ interface More {
 }
 
 /** All but its expiry, which each service keeps where it can act on it. */
-export function claimText(claim: Claim & { erased?: boolean }): string {
+export function claimText(claim: Claim): string {
   const { batch, leaseUntilMs, fingerprint, rank, eventTime, delivery, priorEventTime } = claim;
   const packed: PackedClaim = [batch, leaseUntilMs, fingerprint, rank, String(eventTime), delivery];
   const more: More = {};
@@ -33,7 +33,7 @@ export function claimText(claim: Claim & { erased?: boolean }): string {
 
 export function parseClaim(text: string, expireAtMs: number): Claim {
   const [batch, leaseUntilMs, fingerprint, rank, eventTime, delivery, more = {}] = JSON.parse(text) as PackedClaim;
-  const claim: Claim & { erased?: boolean } = {
+  const claim: Claim = {
     batch,
     leaseUntilMs,
     fingerprint,

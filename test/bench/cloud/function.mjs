@@ -7,12 +7,14 @@ import { realRuntime } from '../../../dist/shared/dedupe/runtime.js';
 import { googleBackend } from '../../../dist/shared/google/backend.js';
 import { Clients } from '../../../dist/shared/google/clients.js';
 import { messageIn } from '../../../dist/shared/push/envelope.js';
+import { gateFrameworkServer } from '../../../dist/shared/push/gate.js';
 import { handlePush, Pipelines } from '../../../dist/shared/push/handlers.js';
 import { CLAIM_STORES, openPeer } from '../peers/open.mjs';
 import { countBigtable, countFirestore, noCounts } from './counts.mjs';
 import { drive } from './load.mjs';
 
 const { CONTENDER, SINK_MS } = process.env;
+const GATE_WAIT_MS = 25_000;
 const [stream] = rules.streams;
 
 const counts = noCounts();
@@ -46,6 +48,8 @@ async function open() {
 }
 
 const pipelines = new Pipelines(rules.streams, open, realRuntime);
+// The peers do without the gate that bounds firstseen's memory, which favours them.
+if (CLAIM_STORES[CONTENDER]) gateFrameworkServer(realRuntime, GATE_WAIT_MS);
 
 const deliver = (message) =>
   pipelines.accept(stream, message).then(

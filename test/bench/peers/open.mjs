@@ -4,8 +4,14 @@ import { microsOf } from '../../../dist/shared/records/time.js';
 /** firstseen's entries, each with its claim store. */
 export const CLAIM_STORES = { firstseen: 'firestore', 'firstseen-bigtable': 'bigtable' };
 
-const PEERS = ['create-then-insert', 'batched-create-then-insert', 'powertools'];
-export const CONTENDERS = [...Object.keys(CLAIM_STORES), ...PEERS];
+/** Loaded only when needed, since Powertools may not be installed. */
+const PEERS = {
+  'create-then-insert': () => import('./create-then-insert.mjs'),
+  'batched-create-then-insert': () => import('./batched-create-then-insert.mjs'),
+  powertools: () => import('./powertools.mjs'),
+};
+
+export const CONTENDERS = [...Object.keys(CLAIM_STORES), ...Object.keys(PEERS)];
 
 function rowOf({ payment: { transaction_id, amount, currency, event_time }, payload }) {
   const time = microsOf(Date.parse(event_time));
@@ -18,7 +24,7 @@ function rowOf({ payment: { transaction_id, amount, currency, event_time }, payl
  */
 export async function openPeer(name, { clients, append, counts, leaseMs = DEFAULT_LEASE_MS }) {
   const { Documents } = await import('./documents.mjs');
-  const { default: guard } = await import(`./${name}.mjs`);
+  const { default: guard } = await PEERS[name]();
   const insert = async (...events) => {
     const [refusal] = await append(events.map(rowOf));
     if (refusal) throw new Error(refusal.cause);
