@@ -15,14 +15,16 @@ export function reconcileFunction(deployment: Deployment, streams: Stream[]) {
     try {
       const remembered = await rememberedStreams(firestoreRules(new Firestore(clients)));
       // The rows were ranked by the remembered rules, and the guard may have refused the file's. A stream that has
-      // had no traffic has none.
+      // had no traffic has none. The tables' columns and expiry follow the file as soon as it is deployed.
       const checked = streams.map((stream) => ({
         ...(remembered.find(({ name }) => name === stream.name) ?? stream),
         columns: stream.columns,
         totals: stream.totals,
         thresholds: stream.thresholds,
+        retention: stream.retention,
       }));
-      const engine = googleEngine(clients, options.maxBytesBilled ?? defaultMaxBytesBilled(options.full));
+      const maxBytesBilled = options.maxBytesBilled ?? defaultMaxBytesBilled(options.full, options.scheduled);
+      const engine = googleEngine(clients, maxBytesBilled);
       return await reconcile(engine, checked, options, realRuntime);
     } finally {
       clients.close();

@@ -5,9 +5,9 @@ import { formatDuration, parseDuration } from '../../shared/config/duration.js';
 import { pickStream } from '../../shared/config/parse.js';
 import { messageOf, UsageError } from '../../shared/errors.js';
 import { parseTolerance, type Amount } from '../../shared/reconcile/amount.js';
-import { DEFAULT_TOLERANCE } from '../../shared/reconcile/control-totals.js';
+import { DEFAULT_LOOKBACK_MS, DEFAULT_TOLERANCE } from '../../shared/reconcile/options.js';
 import type { Report } from '../../shared/reconcile/report.js';
-import { DEFAULT_LOOKBACK_MS, reconcile } from '../../shared/reconcile/run.js';
+import { reconcile } from '../../shared/reconcile/run.js';
 import { EXIT } from '../exit.js';
 import { addExample } from '../terminal/help.js';
 import { readExpectFile } from '../report/expect-file.js';
@@ -39,7 +39,8 @@ export function define(command: Command): void {
     .summary('check the tables, repair what can be, and account for every record')
     .description(
       'Check that each key has one row, that none is missing, and that the totals match those of the sender. ' +
-        'Extra and superseded rows move to the ledger. Exits 1 if a check fails, repairs a fault or cannot run.',
+        'Extra and superseded rows move to the ledger. In a state folder, it also deletes what is past its retention. ' +
+        'Exits 1 if a check fails, repairs a fault or cannot run.',
     );
   addTargetFlags(command)
     .option('--stream <name>', 'check only this stream')

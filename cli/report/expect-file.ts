@@ -1,7 +1,7 @@
 import { pickStream } from '../../shared/config/parse.js';
 import type { Stream } from '../../shared/config/rules.js';
 import { messageOf, UsageError } from '../../shared/errors.js';
-import { controlTotalOf, type ControlTotal } from '../../shared/reconcile/control-totals.js';
+import { controlTotalOf, type ControlTotal } from '../../shared/reconcile/sent-totals.js';
 import { controlColumns, controlTotalsSchema } from '../../shared/reconcile/tables.js';
 import { quoted } from '../../shared/text.js';
 import { readRecords } from '../input/read.js';

@@ -2,7 +2,16 @@ import { isFinding } from '../../shared/reconcile/check.js';
 import type { Check, Report, StreamReport } from '../../shared/reconcile/report.js';
 import { chart } from './chart.js';
 import { markup, Markup } from './markup.js';
-import { accountSection, CHECK_TITLES, findingsOf, noAccount, scopeOf, verdictOf, type Section } from './sections.js';
+import {
+  accountSection,
+  CHECK_TITLES,
+  expiryOf,
+  findingsOf,
+  noAccount,
+  scopeOf,
+  verdictOf,
+  type Section,
+} from './sections.js';
 
 const MAX_FINDINGS = 100;
 const NUMBER = /^-?[\d,]*\.?\d+$/;
@@ -74,7 +83,9 @@ ${items.length > 0 ? markup`<ul>${items}</ul>` : ''}
 `.text;
 }
 
-function streamSection({ stream, checks, account, hours }: StreamReport): Markup {
+function streamSection(report: StreamReport): Markup {
+  const { stream, checks, account, hours } = report;
+  const expiry = expiryOf(report);
   const lines = account && accountSection(account);
   return markup`<section><h2>${stream}</h2>
 ${hours?.length ? chart(hours) : ''}
@@ -82,6 +93,7 @@ ${hours?.length ? chart(hours) : ''}
 <div class="scroll"><table class="checks"><tbody>${checks.map((check) => checkRow(stream, check))}</tbody></table></div>
 <h3>Account</h3>
 ${lines ? markup`<div class="scroll account">${table(lines)}</div>` : markup`<p>${noAccount(account)}</p>`}
+${expiry && markup`<p class="note">${expiry}</p>`}
 </section>\n`;
 }
 

@@ -1,8 +1,8 @@
 // What a report shows, as plain text in tables. The terminal and the page only lay it out.
-import { MEASURES, type Account } from '../../shared/reconcile/account.js';
+import { MEASURES, type Account, type AccountLine } from '../../shared/reconcile/account.js';
 import { isFinding, type CheckName } from '../../shared/reconcile/check.js';
-import { CONFLICT_SAMPLE } from '../../shared/reconcile/rates.js';
-import type { Check, Report } from '../../shared/reconcile/report.js';
+import { CONFLICT_SAMPLE } from '../../shared/reconcile/causes.js';
+import type { Check, Report, StreamReport } from '../../shared/reconcile/report.js';
 import { counted, formatCount, formatShare } from '../../shared/text.js';
 
 export interface Section {
@@ -64,7 +64,10 @@ function tableOf({ check, details }: Check): (Section & { total?: number }) | un
       return { header: ['key with extra rows'], rows: details.keys.map((key) => [key]) };
     case 'complete': {
       const rows = details.keys.map(({ key, eventTime = '', delivery = '' }) => [key, eventTime, delivery]);
-      return { header: ['missing key', 'event time', 'delivery'], rows, total: details.missing };
+      const unnamed = (details.unnamed ?? []).map(({ day, rows }) => [`(${counted(rows, 'unnamed row')})`, day, '']);
+      const unnamedRows = (details.unnamed ?? []).reduce((total, { rows }) => total + rows, 0);
+      const total = details.missing - unnamedRows + unnamed.length;
+      return { header: ['missing key', 'event time', 'delivery'], rows: [...unnamed, ...rows], total };
     }
     case 'control_totals': {
       const rows = details.differences.map(({ day, group, measure, expected, found, difference }) => [
@@ -110,16 +113,31 @@ export function accountSection({ count, lines }: Account): Section | undefined {
     return { name, places: placesIn(lines.flatMap(({ sum }) => Object.values(sum[name] ?? {}))) };
   });
   const blanks = groups.map(() => '');
-  const counts = (tally: Account['count']) => MEASURES.map((measure) => formatCount(tally[measure]));
+  const measures = count.deleted === undefined ? MEASURES : [...MEASURES, 'deleted' as const];
+  const counts = (tally: Account['count']) => measures.map((measure) => formatCount(tally[measure] ?? 0));
   const rows = lines.flatMap((line) => [
     [line.day, ...Object.values(line.group).map(groupLabel), 'count', ...counts(line.count)],
     ...sums.map(({ name, places }) => {
-      const amounts = MEASURES.map((measure) => line.sum[name]?.[measure] ?? '0');
+      const amounts = measures.map((measure) => line.sum[name]?.[measure] ?? '0');
       return ['', ...blanks, `sum of ${name}`, ...aligned(amounts, places)];
     }),
   ]);
   if (lines.length > 1) rows.push(['all', ...blanks, 'count', ...counts(count)]);
-  return { header: ['day', ...groups, 'total', ...MEASURES], rows };
+  return { header: ['day', ...groups, 'total', ...measures], rows, note: accountNote(count, lines) };
+}
+
+function accountNote(count: Account['count'], lines: AccountLine[]): string | undefined {
+  const sentences: string[] = [];
+  if (count.deleted !== undefined) sentences.push('Deleted is the part of kept that the view leaves out.');
+  const notFinite = lines.flatMap((line) => Object.values(line.notFinite ?? {})).reduce((a, b) => a + b, 0);
+  if (notFinite > 0) sentences.push(`The sums leave out ${counted(notFinite, 'NaN or infinite value')}.`);
+  return sentences.join(' ') || undefined;
+}
+
+export function expiryOf({ expired }: StreamReport): string | undefined {
+  if (!expired) return undefined;
+  const entries = counted(expired.entries, 'ledger entry', 'ledger entries');
+  return `Deleted ${counted(expired.rows, 'row')} and ${entries} past their retention.`;
 }
 
 export const noAccount = (account: Account | null): string =>

@@ -1,7 +1,16 @@
 import type { Report, StreamReport } from '../../shared/reconcile/report.js';
 import { printable } from '../../shared/text.js';
 import { formatTable } from '../terminal/table.js';
-import { accountSection, CHECK_TITLES, findingsOf, noAccount, scopeOf, verdictOf, type Section } from './sections.js';
+import {
+  accountSection,
+  CHECK_TITLES,
+  expiryOf,
+  findingsOf,
+  noAccount,
+  scopeOf,
+  verdictOf,
+  type Section,
+} from './sections.js';
 
 const MAX_FINDINGS = 20;
 
@@ -13,7 +22,9 @@ export function terminalReport(report: Report): string {
   return [head, ...report.streams.flatMap(paragraphsOf)].join('\n');
 }
 
-function paragraphsOf({ stream, checks, account }: StreamReport): string[] {
+function paragraphsOf(report: StreamReport): string[] {
+  const { stream, checks, account } = report;
+  const expiry = expiryOf(report);
   const results = checks.map(({ check, status, summary }) => [CHECK_TITLES[check], status, summary]);
   const findings = checks.flatMap((check) => findingsOf(check, MAX_FINDINGS) ?? []);
   const lines = account && accountSection(account);
@@ -22,5 +33,6 @@ function paragraphsOf({ stream, checks, account }: StreamReport): string[] {
     formatTable(['check', 'status', 'summary'], results),
     ...findings.map(format),
     lines ? format(lines) : `${noAccount(account)}\n`,
+    ...(expiry ? [`${expiry}\n`] : []),
   ];
 }

@@ -1,6 +1,7 @@
 import { realRuntime } from '../dedupe/runtime.js';
+import type { RunOptions } from '../reconcile/options.js';
 import type { Report } from '../reconcile/report.js';
-import { reconcile, type RunOptions } from '../reconcile/run.js';
+import { reconcile } from '../reconcile/run.js';
 import type { StateAccess } from './access.js';
 
 /** Reconciles every stream that a state remembers. */

@@ -1,10 +1,13 @@
-import { formatDecimal, magnitudeOf, parseDecimal, scaled, type Decimal } from '../records/decimal.js';
+import { formatDecimal, magnitudeOf, parseDecimal, scaled } from '../records/decimal.js';
+import type { Cell } from '../records/event.js';
 
 /** An exact amount in billionths, the finest that a numeric column holds. */
 export type Amount = bigint;
 
 const PLACES = 9;
-const MAX_DIGITS = 40n;
+
+/** Room for a sum of the largest floats. */
+const MAX_DIGITS = 330n;
 
 /** Undefined if the text is no number. Digits past the ninth place are cut. */
 export function parseAmount(text: string): Amount | undefined {
@@ -12,9 +15,19 @@ export function parseAmount(text: string): Amount | undefined {
   return decimal && magnitudeOf(decimal) <= MAX_DIGITS ? scaled(decimal, PLACES) : undefined;
 }
 
-export const amountOf = (exact: string | number | bigint): Amount => parseAmount(String(exact)) as Amount;
+/** For a value that is known to be a number, such as a sum from SQL. Null, the sum of nothing, is zero. */
+export function amountOf(value: Cell | undefined): Amount {
+  const text = String(value ?? 0);
+  const amount = parseAmount(text);
+  if (amount === undefined) throw new Error(`${text} is not an amount`);
+  return amount;
+}
 
-export const formatAmount = (amount: Amount): string => formatDecimal(parseDecimal(`${amount}e-${PLACES}`) as Decimal);
+export function formatAmount(amount: Amount): string {
+  const decimal = parseDecimal(`${amount}e-${PLACES}`);
+  if (!decimal) throw new Error(`${amount} is not an amount`);
+  return formatDecimal(decimal);
+}
 
 export function parseTolerance(text: string): Amount | undefined {
   const amount = parseAmount(text);

@@ -1,7 +1,7 @@
 // What reconciliation needs from the place where a pipeline runs.
 import type { Stream } from '../config/rules.js';
 import type { Receipt } from '../dedupe/receipt.js';
-import type { Claim, ClaimStore } from '../dedupe/stores.js';
+import type { Claim, ClaimStore, SharedText } from '../dedupe/stores.js';
 import type { Row } from '../tables/rows.js';
 import type { TableSchema } from '../tables/schema.js';
 import type { Warehouse } from '../tables/sql.js';
@@ -18,7 +18,9 @@ export interface SeenSet {
   receipts(after: string, before: string, limit: number): Promise<StoredReceipt[]>;
   /** The first `limit` claims from `fromKey` on, in order of key. */
   claimRange(fromKey: string, limit: number): Promise<SampledClaim[]>;
-  /** Set by a store that does not delete expired claims as Firestore does. */
+  /** Stores that the stream has moved from and that are gone, so that their receipts could not be read. */
+  removedStores?: ReadonlySet<string>;
+  /** Set by a store that does not delete expired claims as Firestore does. Known after the first read. */
   expiry?: {
     /** After how many days an expired claim that is still stored is a fault. */
     overdueDays: number;
@@ -27,18 +29,11 @@ export interface SeenSet {
   };
 }
 
-/** Keeps one text for a stream, which only `progress.ts` reads. */
-export interface ProgressStore {
-  read(): Promise<{ text: string; version: string } | undefined>;
-  /** Returns the new version, or undefined if another write came first. */
-  write(text: string, replaces: string | undefined): Promise<string | undefined>;
-}
-
 export interface Engine {
   warehouse: Warehouse;
   append(schema: TableSchema, rows: Row[]): Promise<void>;
   /** Only in Google Cloud. The embedded engine answers from its tables, and has no table of control totals either. */
   seenSet?(stream: Stream): SeenSet;
-  /** Only in Google Cloud. Without it, each run starts afresh. */
-  progress?(stream: Stream): ProgressStore;
+  /** Only in Google Cloud. It holds the text of a `Progress`; without it, each run starts afresh. */
+  progress?(stream: Stream): SharedText;
 }

@@ -4,7 +4,7 @@ import { messageOf } from '../errors.js';
 import { quoted } from '../text.js';
 import { parseTolerance } from './amount.js';
 import type { Report } from './report.js';
-import type { RunOptions } from './run.js';
+import type { RunOptions } from './options.js';
 
 /** As much of Express's request and response as the handler uses. */
 interface Request {
@@ -21,10 +21,14 @@ export function reconcileHandler(run: (options: RunOptions) => Promise<Report>, 
   return async (request: Request, response: Response): Promise<void> => {
     if (request.method !== 'POST') {
       response.set('allow', 'POST');
-      return void response.status(405).json({ error: 'Start a reconciliation with POST.' });
+      response.status(405).json({ error: 'Start a reconciliation with POST.' });
+      return;
     }
     const options = optionsIn(request.body);
-    if (typeof options === 'string') return void response.status(400).json({ error: options });
+    if (typeof options === 'string') {
+      response.status(400).json({ error: options });
+      return;
+    }
     try {
       const report = await run(options);
       response.status(200).json(report);
@@ -38,37 +42,48 @@ export function reconcileHandler(run: (options: RunOptions) => Promise<Report>, 
 
 const flag = (value: unknown) => (typeof value === 'boolean' ? value : undefined);
 const duration = (value: unknown) => parseDuration(String(value));
+const amount = (value: unknown) => parseTolerance(String(value));
 const byteCount = (value: unknown) => (Number.isSafeInteger(value) && Number(value) > 0 ? value : undefined);
 
-const FIELDS = new Map<string, [option: keyof RunOptions, needs: string, read: (value: unknown) => unknown]>([
-  ['full', ['full', 'true or false', flag]],
-  ['dryRun', ['dryRun', 'true or false', flag]],
-  ['lookback', ['lookbackMs', 'a duration such as "7d"', duration]],
-  ['receiptLookback', ['receiptLookbackMs', 'a duration such as "2h"', duration]],
-  ['receiptTimeLimit', ['receiptTimeLimitMs', 'a duration such as "15m"', duration]],
-  ['tolerance', ['tolerance', 'a number that is not negative', (value) => parseTolerance(String(value))]],
-  ['maxBytesBilled', ['maxBytesBilled', 'a whole number above zero', byteCount]],
+interface BodyField {
+  option: keyof RunOptions;
+  needs: string;
+  /** Undefined if the value is not what the field needs. */
+  read: (value: unknown) => unknown;
+}
+
+const FIELDS = new Map<string, BodyField>([
+  ['full', { option: 'full', needs: 'true or false', read: flag }],
+  ['dryRun', { option: 'dryRun', needs: 'true or false', read: flag }],
+  ['scheduled', { option: 'scheduled', needs: 'true or false', read: flag }],
+  ['lookback', { option: 'lookbackMs', needs: 'a duration such as "7d"', read: duration }],
+  ['receiptLookback', { option: 'receiptLookbackMs', needs: 'a duration such as "2h"', read: duration }],
+  ['receiptTimeLimit', { option: 'receiptTimeLimitMs', needs: 'a duration such as "15m"', read: duration }],
+  ['tolerance', { option: 'tolerance', needs: 'a number that is not negative', read: amount }],
+  ['maxBytesBilled', { option: 'maxBytesBilled', needs: 'a whole number above zero', read: byteCount }],
 ]);
 
 /** Returns what is wrong with the body, if anything. A misspelt `dryRun` must not start a real run. */
 function optionsIn(body: unknown): RunOptions | string {
+  let parsed = body;
   // Cloud Scheduler sends a body as bytes unless it is given a content type.
   if (Buffer.isBuffer(body) || typeof body === 'string') {
     try {
-      body = JSON.parse(body.toString().trim() || '{}');
+      parsed = JSON.parse(body.toString().trim() || '{}');
     } catch {
       return 'The body is not JSON.';
     }
   }
-  if (typeof (body ??= {}) !== 'object' || Array.isArray(body)) return 'The body must be a JSON object.';
+  const given = parsed ?? {};
+  if (typeof given !== 'object' || Array.isArray(given)) return 'The body must be a JSON object.';
   const options: Record<string, unknown> = {};
-  for (const [field, value] of Object.entries(body as object)) {
-    const [option, needs, read] = FIELDS.get(field) ?? [];
-    if (!option || !read) {
-      return `The body has ${quoted(field)}. Send application/json with any of: ${[...FIELDS.keys()].join(', ')}.`;
+  for (const [name, value] of Object.entries(given)) {
+    const field = FIELDS.get(name);
+    if (!field) {
+      return `The body has ${quoted(name)}. Send application/json with any of: ${[...FIELDS.keys()].join(', ')}.`;
     }
-    options[option] = read(value);
-    if (options[option] === undefined) return `${field} needs ${needs}.`;
+    options[field.option] = field.read(value);
+    if (options[field.option] === undefined) return `${name} needs ${field.needs}.`;
   }
   if (options.full && (options.lookbackMs ?? options.receiptLookbackMs)) return 'A full run has no lookback.';
   return options;

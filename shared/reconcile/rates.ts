@@ -1,21 +1,18 @@
+// Rates judges the records that arrived within the lookback, whatever their event time: a row by when it was claimed,
+// and a ledger entry by when it was dropped. So a backfill's drops are a share of all the backfill's records.
 import { ledgerName } from '../config/names.js';
 import type { Stream } from '../config/rules.js';
-import type { Micros } from '../records/time.js';
 import type { Warehouse } from '../tables/sql.js';
-import { isBestRow } from '../tables/views.js';
-import { counted, formatShare, quoted } from '../text.js';
-import type { Tally } from './account.js';
-import { type Result } from './check.js';
-import { differencesBetween } from '../records/differences.js';
-import { withOutcomes } from './outcomes.js';
 import { StatementBuilder } from '../tables/statement.js';
+import { counted, formatShare } from '../text.js';
+import { countsOf, type Coverage, type Tally } from './account.js';
+import { conflictCauses, ledgeredCauses, type Cause } from './causes.js';
+import { skipped, type Result } from './check.js';
+import { withOutcomes } from './outcomes.js';
+
+export { PARTICULARS, type Cause } from './causes.js';
 
 const WATCHED = ['rejected', 'late', 'conflict'] as const;
-
-export interface Cause {
-  cause: string;
-  count: number;
-}
 
 export interface Rate {
   reason: (typeof WATCHED)[number];
@@ -35,94 +32,77 @@ const DEFAULT_THRESHOLDS = { rejected: 0.01, late: 0.05, conflict: 0.01 };
 /** Among fewer records, a single one would be over a default. */
 const MIN_RECORDS_FOR_DEFAULTS = 100;
 
-const MAX_CAUSES = 5;
-export const CONFLICT_SAMPLE = 200;
-const MAX_SAMPLED_LENGTH = 100_000;
-
-/** Where a cause turns to one record's own value or position. Without that part, like causes group, and hold no data. */
-export const PARTICULARS = '(: "| in JSON at position| at position|; the record is in).*';
-
+/**
+ * `knownRows` is about how many rows arrived. With it, a count of the ledger's entries settles the usual case, in
+ * which no share is near failing, for a twentieth of the bytes. Only exact counts can fail the check.
+ */
 export async function checkRates(
   warehouse: Warehouse,
   stream: Stream,
-  arrived: Tally<number>,
-  since: Micros | undefined,
+  coverage: Coverage,
+  knownRows = 0,
 ): Promise<Result<RatesDetails>> {
-  const { received } = arrived;
-  if (received === 0) return { status: 'skipped', summary: 'No records were received.' };
-  const rates = WATCHED.map((reason): Rate => {
-    const count = arrived[reason];
-    return {
-      reason,
-      count,
-      share: count / received,
-      threshold: stream.thresholds[reason] ?? DEFAULT_THRESHOLDS[reason],
-      causes: [],
-    };
-  });
-  const high = rates.filter(({ share, threshold }) => share > threshold);
-  const over = high.filter(({ reason }) => received >= MIN_RECORDS_FOR_DEFAULTS || reason in stream.thresholds);
-  const caveat = over.length < high.length ? ` Default thresholds apply from ${MIN_RECORDS_FOR_DEFAULTS} records.` : '';
+  if (knownRows > 0) {
+    const rough = ratesOf(stream, await countRoughly(warehouse, stream, coverage, knownRows));
+    if (!rough.rates.some(isHigh))
+      return { status: 'passed', summary: `Of about ${sharesOf(rough, [])}.`, details: rough };
+  }
+
+  const details = ratesOf(stream, await countExactly(warehouse, stream, coverage));
+  if (details.received === 0) return skipped('No records were received.');
+  const high = details.rates.filter(isHigh);
+  const over = high.filter(({ reason }) => details.received >= MIN_RECORDS_FOR_DEFAULTS || reason in stream.thresholds);
   for (const rate of over) {
     rate.causes = await (rate.reason === 'conflict'
-      ? conflictCauses(warehouse, stream, since)
-      : ledgeredCauses(warehouse, stream, since, rate.reason));
+      ? conflictCauses(warehouse, stream, coverage)
+      : ledgeredCauses(warehouse, stream, coverage, rate.reason));
   }
+  const caveat = over.length < high.length ? ` Default thresholds apply from ${MIN_RECORDS_FOR_DEFAULTS} records.` : '';
+  return { status: over.length > 0 ? 'failed' : 'passed', summary: `Of ${sharesOf(details, over)}.${caveat}`, details };
+}
+
+const isHigh = ({ share, threshold }: Rate) => share > threshold;
+
+function ratesOf({ thresholds }: Stream, counts: Tally<number>): RatesDetails {
+  const rates = WATCHED.map((reason) => ({
+    reason,
+    count: counts[reason],
+    share: counts[reason] / counts.received,
+    threshold: thresholds[reason] ?? DEFAULT_THRESHOLDS[reason],
+    causes: [],
+  }));
+  return { received: counts.received, rates };
+}
+
+function sharesOf({ received, rates }: RatesDetails, over: Rate[]): string {
   const shares = rates.map((rate) => {
     const excess = over.includes(rate) ? ` (over ${formatShare(rate.threshold)})` : '';
     return `${rate.reason} ${formatShare(rate.share)}${excess}`;
   });
-  return {
-    status: over.length > 0 ? 'failed' : 'passed',
-    summary: `Of ${counted(received, 'record')}: ${shares.join(', ')}.${caveat}`,
-    details: { received, rates },
-  };
+  return `${counted(received, 'record')}: ${shares.join(', ')}`;
 }
 
-async function ledgeredCauses(warehouse: Warehouse, stream: Stream, since: Micros | undefined, reason: string) {
+/** Takes each delivery once, as what it became. */
+async function countExactly(warehouse: Warehouse, stream: Stream, coverage: Coverage): Promise<Tally<number>> {
   const sql = new StatementBuilder(warehouse.dialect);
   const rows = await warehouse.query(
     sql.statement(
-      withOutcomes(sql, stream, { since }),
-      `SELECT REGEXP_REPLACE(_detail, '${PARTICULARS}', '') AS _cause, COUNT(*) AS _count FROM _outcomes`,
-      `WHERE _outcome = ${sql.value('string', reason)}`,
-      `GROUP BY _cause ORDER BY _count DESC, _cause LIMIT ${MAX_CAUSES}`,
+      withOutcomes(sql, stream, { ...coverage, select: { _arrived_at: ['_claimed_at', '_dropped_at'] } }),
+      `SELECT _outcome, COUNT(*) AS _count FROM _outcomes WHERE ${sql.since('_arrived_at', coverage.since)}`,
+      'GROUP BY _outcome',
     ),
   );
-  return rows.map((row) => ({ cause: (row._cause ?? 'no cause was recorded') as string, count: Number(row._count) }));
+  return countsOf(stream, rows);
 }
 
-/** The fields in which the latest conflicts differ from their winners. */
-async function conflictCauses(warehouse: Warehouse, stream: Stream, since: Micros | undefined): Promise<Cause[]> {
-  const { dialect } = warehouse;
-  const isSmall = `LENGTH(_payload) <= ${MAX_SAMPLED_LENGTH}`;
-  let sql = new StatementBuilder(dialect);
-  const losers = await warehouse.query(
+/** Counts an entry that was ledgered twice, or replayed since, as it stands. */
+async function countRoughly(warehouse: Warehouse, stream: Stream, { since }: Coverage, knownRows: number) {
+  const sql = new StatementBuilder(warehouse.dialect);
+  const entries = await warehouse.query(
     sql.statement(
-      `SELECT _key, _payload FROM ${dialect.table(ledgerName(stream.name))}`,
-      `WHERE ${sql.since('_dropped_at', since)} AND _reason = 'conflict' AND ${isSmall}`,
-      'QUALIFY ROW_NUMBER() OVER (PARTITION BY _delivery ORDER BY _dropped_at) = 1',
-      `ORDER BY _dropped_at DESC, _delivery LIMIT ${CONFLICT_SAMPLE}`,
+      `SELECT _reason AS _outcome, COUNT(*) AS _count FROM ${sql.dialect.table(ledgerName(stream.name))}`,
+      `WHERE ${sql.since('_dropped_at', since)} GROUP BY _reason`,
     ),
   );
-  if (losers.length === 0) return [];
-  sql = new StatementBuilder(dialect);
-  const keys = losers.map((row) => row._key as string);
-  const winners = await warehouse.query(
-    sql.statement(
-      `SELECT _key, _payload FROM ${dialect.table(stream.name)}`,
-      `WHERE ${sql.since('_event_time', since)} AND ${sql.among('_key', keys)}`,
-      `QUALIFY ${isBestRow(stream)} AND ${isSmall}`,
-    ),
-  );
-  const payloads = new Map(winners.map((row) => [row._key, row._payload as string]));
-  const counts = new Map<string, number>();
-  for (const { _key, _payload } of losers) {
-    const kept = payloads.get(_key);
-    for (const { field } of kept === undefined ? [] : differencesBetween(stream, kept, _payload as string)) {
-      counts.set(field, (counts.get(field) ?? 0) + 1);
-    }
-  }
-  const commonest = [...counts].sort(([, a], [, b]) => b - a).slice(0, MAX_CAUSES);
-  return commonest.map(([field, count]) => ({ cause: `the field ${quoted(field)} differs`, count }));
+  return countsOf(stream, [...entries, { _outcome: 'kept', _count: knownRows }]);
 }

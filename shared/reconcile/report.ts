@@ -1,8 +1,9 @@
 import type { Account, Hour } from './account.js';
 import type { Result } from './check.js';
-import type { CompleteDetails } from './complete.js';
+import type { CompleteDetails } from './complete/result.js';
 import type { ControlDetails } from './control-totals.js';
 import type { RatesDetails } from './rates.js';
+import type { Expired } from './retention.js';
 import type { StateDetails } from './state.js';
 import type { UniqueDetails } from './unique.js';
 
@@ -16,8 +17,10 @@ export type Check =
 export interface StreamReport {
   stream: string;
   checks: Check[];
-  /** Null if it could not be read, in which case the checks that need it say why. */
+  /** Null in a scheduled run, and if it could not be read, in which case Rates says why. */
   account: Account | null;
+  /** Only in a state folder, where the stream has `retention`. */
+  expired?: Expired;
   /** Only where a chart was asked for. */
   hours?: Hour[];
 }

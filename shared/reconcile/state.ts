@@ -2,14 +2,9 @@
 // share of the id range that it spans gives the size of the whole.
 import { DAY_MS } from '../config/duration.js';
 import type { Stream } from '../config/rules.js';
-import type { Claim } from '../dedupe/stores.js';
 import { counted } from '../text.js';
-import { type Result, type Scope } from './check.js';
-
-export type SampledClaim = Pick<Claim, 'leaseUntilMs' | 'expireAtMs'> & { key: string };
-
-/** The first `limit` claims from `fromKey` on, in order of key. */
-export type ClaimRange = (fromKey: string, limit: number) => Promise<SampledClaim[]>;
+import type { Result, Scope } from './check.js';
+import type { SampledClaim, SeenSet } from './engine.js';
 
 /** Every figure but `sampled` is an estimate, unless `exact`. */
 export interface StateDetails {
@@ -24,8 +19,8 @@ export interface StateDetails {
 }
 
 const SAMPLE_SIZE = 1000;
-/** TTL usually deletes within a day. */
-const OVERDUE_DAYS = 3;
+/** Firestore's TTL usually deletes within a day. */
+const FIRESTORE_EXPIRY = { overdueDays: 3, advice: 'Check the TTL policy on claims.expireAt.' };
 /** A few stragglers do not show that TTL is off. */
 const MAX_OVERDUE_SHARE = 0.01;
 
@@ -33,18 +28,20 @@ const positionOf = (key: string) => Number.parseInt(key.slice(0, 13), 16) / 16 *
 
 export async function checkState(
   stream: Stream,
-  range: ClaimRange,
-  { runtime }: Scope,
+  seenSet: Pick<SeenSet, 'claimRange' | 'expiry'>,
+  { runtime }: Pick<Scope, 'runtime'>,
   sampleSize = SAMPLE_SIZE,
 ): Promise<Result<StateDetails>> {
   const start = runtime.randomId();
-  const sample = await range(start, sampleSize);
+  const sample = await seenSet.claimRange(start, sampleSize);
   if (sample.length < sampleSize) {
-    const wrapped = await range('0', sampleSize - sample.length);
+    const wrapped = await seenSet.claimRange('0', sampleSize - sample.length);
     sample.push(...wrapped.filter(({ key }) => key < start));
   }
   const exact = sample.length < sampleSize;
-  const spanned = exact ? 1 : (positionOf((sample.at(-1) as SampledClaim).key) - positionOf(start) + 1) % 1;
+  const lastKey = sample.at(-1)?.key ?? start;
+  const spanned = exact ? 1 : (positionOf(lastKey) - positionOf(start) + 1) % 1;
+  const { overdueDays, advice } = seenSet.expiry ?? FIRESTORE_EXPIRY;
   const nowMs = runtime.nowMs();
   const estimate = (is: (claim: SampledClaim) => boolean) => Math.round(sample.filter(is).length / spanned);
   const details = {
@@ -53,15 +50,15 @@ export async function checkState(
     claims: estimate(() => true),
     addedPerDay: estimate(({ leaseUntilMs }) => leaseUntilMs > nowMs - DAY_MS),
     expiringPerDay: estimate(({ expireAtMs }) => expireAtMs >= nowMs && expireAtMs < nowMs + DAY_MS),
-    overdue: estimate(({ expireAtMs }) => expireAtMs < nowMs - OVERDUE_DAYS * DAY_MS),
+    overdue: estimate(({ expireAtMs }) => expireAtMs < nowMs - overdueDays * DAY_MS),
   };
 
   const about = (count: number) => `${exact ? '' : 'about '}${counted(count, 'claim')}`;
   const size = `The seen-set has ${about(details.claims)}, and gained ${about(details.addedPerDay)} in the last day.`;
   if (details.overdue > details.claims * MAX_OVERDUE_SHARE) {
-    const cause = `It is not shrinking: ${about(details.overdue)} expired over ${OVERDUE_DAYS} days ago.`;
-    return { status: 'failed', summary: `${size} ${cause} Check the TTL policy on claims.expireAt.`, details };
+    const cause = `It is not shrinking: ${about(details.overdue)} expired over ${overdueDays} days ago.`;
+    return { status: 'failed', summary: `${size} ${cause} ${advice}`, details };
   }
-  const note = stream.windowMs === Infinity ? ' With window: forever, none expires.' : '';
+  const note = stream.rememberMs === Infinity ? ' With remember: forever, none expires.' : '';
   return { status: 'passed', summary: size + note, details };
 }

@@ -28,7 +28,8 @@ const FIXED_FIELDS: Field[] = [
 /** What control totals call a stream's summed and grouping columns: their own names, unless those are taken. */
 export function controlColumns({ totals }: Stream): { sum: string[]; by: string[] } {
   const taken = new Set(FIXED_FIELDS.map(({ name }) => name));
-  const namer = (prefix: string) => (name: string) => {
+  const namer = (prefix: string) => (column: string) => {
+    let name = column;
     while (taken.has(name.toLowerCase())) name = `${prefix}_${name}`;
     taken.add(name.toLowerCase());
     return name;

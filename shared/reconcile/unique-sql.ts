@@ -1,68 +1,137 @@
 // Single statements only: inside a transaction, BigQuery refuses DML on rows from the last 30 minutes.
 import { ledgerName } from '../config/names.js';
 import type { Stream } from '../config/rules.js';
-import { daysAround, mergeSpans } from '../dedupe/spans.js';
-import { STANDING_FIELDS, standingOfRow } from '../tables/rows.js';
-import type { Warehouse } from '../tables/sql.js';
-import { bestFirst } from '../tables/views.js';
+import type { Micros } from '../records/time.js';
+import { ERASED_DETAIL, isErasedSql } from '../tables/erased.js';
+import type { Span } from '../tables/lookup.js';
+import { ledgerSchema, tableSchema } from '../tables/schema.js';
+import type { Dialect, Warehouse } from '../tables/sql.js';
 import { StatementBuilder } from '../tables/statement.js';
-import type { RowStore, StoredRow } from './unique.js';
+import { daySql } from './days.js';
+import { losingReasonSql, overKeySql } from './outcomes.js';
+import type { RowStore, Selection } from './unique.js';
 
-const idsOf = (rows: readonly StoredRow[]) => rows.map(({ rowId }) => rowId);
+const MOVED_DETAIL = 'moved by reconciliation';
 
-const withIds = (sql: StatementBuilder, rows: readonly StoredRow[]) =>
-  `${sql.keyRange(rows.map(({ key }) => key))} AND ${sql.among('_row_id', idsOf(rows))}`;
+/** A duplicate's entry leaves these out, as its winner has the same content. */
+const CONTENT_FIELDS = ['_payload', '_payload_bytes', '_attributes'];
 
-/** The ids decide; the days only spare the other partitions. */
-function inTable(sql: StatementBuilder, rows: readonly StoredRow[]): string {
-  const days = mergeSpans(rows.map(({ eventTime }) => daysAround(eventTime, 0)));
-  return `${sql.within('_event_time', days)} AND ${withIds(sql, rows)}`;
-}
+/** With the key, so that rows of different keys that were given one id by hand are not confused. */
+const rowNameSql = (alias: string) => `CONCAT(${alias}._key, ${alias}._row_id)`;
 
-export function sqlRowStore(warehouse: Warehouse, stream: Stream): RowStore {
-  const { dialect } = warehouse;
-  const [table, ledger] = [dialect.table(stream.name), dialect.table(ledgerName(stream.name))];
-  return {
-    async crowdedRows(since, fromKey, limit) {
-      const sql = new StatementBuilder(dialect);
-      const rows = await warehouse.query(
-        sql.statement(
-          `SELECT ${STANDING_FIELDS.join(', ')}, _claimed_at, _row_id FROM ${table}`,
-          `WHERE ${sql.since('_event_time', since)} AND _key >= ${sql.value('string', fromKey)}`,
-          'QUALIFY COUNT(*) OVER (PARTITION BY _key) > 1',
-          `ORDER BY _key, ${bestFirst(stream)} LIMIT ${limit}`,
-        ),
-      );
-      return rows.map((row) => ({ ...standingOfRow(row), key: row._key as string, rowId: row._row_id as string }));
-    },
+export class SqlRowStore implements RowStore {
+  private readonly dialect: Dialect;
+  private readonly table: string;
+  private readonly ledger: string;
 
-    async ledgered(rows) {
-      const sql = new StatementBuilder(dialect);
-      const found = await warehouse.query(sql.statement(`SELECT _row_id FROM ${ledger} WHERE ${withIds(sql, rows)}`));
-      return new Set(found.map((row) => row._row_id as string));
-    },
+  constructor(
+    private readonly warehouse: Warehouse,
+    private readonly stream: Stream,
+  ) {
+    this.dialect = warehouse.dialect;
+    this.table = this.dialect.table(stream.name);
+    this.ledger = this.dialect.table(ledgerName(stream.name));
+  }
 
-    async copyToLedger(rows, reason, droppedAt) {
-      const sql = new StatementBuilder(dialect);
-      const columns = [
-        ...stream.columns.map(({ name }) => `_row.${dialect.column(name)}`),
-        ...['_key', '_event_time', '_published_at', '_delivery', '_fingerprint', '_row_id'],
-        ...(reason === 'duplicate' ? [] : ['_payload', '_attributes']),
-      ];
-      const added = [sql.value('string', reason), "'moved by reconciliation'", sql.value('timestamp', droppedAt)];
-      const targets = columns.map((column) => column.replace(/^_row\./, ''));
-      await warehouse.execute(
-        sql.statement(
-          `INSERT INTO ${ledger} (${targets.join(', ')}, _reason, _detail, _dropped_at)`,
-          `SELECT ${[...columns, ...added].join(', ')} FROM ${table} AS _row`,
-          `WHERE ${inTable(sql, rows)}`,
-        ),
-      );
-    },
+  async countLosers(selection: Selection) {
+    if (!(await this.hasRepeatedKey(selection))) return [];
+    const sql = new StatementBuilder(this.dialect);
+    const count = (condition: string) => `COUNT(CASE WHEN ${condition} THEN 1 END)`;
+    const rows = await this.warehouse.query(
+      sql.statement(
+        `SELECT ${daySql(this.dialect)} AS _day, ${count('NOT _is_extra')} AS _superseded,`,
+        `  ${count('_is_extra')} AS _extra, ${count('_is_stuck')} AS _stuck`,
+        `FROM ${this.losers(sql, selection)} GROUP BY _day`,
+      ),
+    );
+    return rows.map((row) => ({
+      day: Number(row._day),
+      superseded: Number(row._superseded),
+      extra: Number(row._extra),
+      stuck: Number(row._stuck),
+    }));
+  }
 
-    async delete(rows) {
-      const sql = new StatementBuilder(dialect);
-      await warehouse.execute(sql.statement(`DELETE FROM ${table} WHERE ${inTable(sql, rows)}`));
-    },
-  };
+  async keysWithExtraRows(selection: Selection, limit: number): Promise<string[]> {
+    const sql = new StatementBuilder(this.dialect);
+    const rows = await this.warehouse.query(
+      sql.statement(
+        `SELECT DISTINCT _key FROM ${this.losers(sql, selection)} WHERE _is_extra ORDER BY _key LIMIT ${limit}`,
+      ),
+    );
+    return rows.map((row) => String(row._key));
+  }
+
+  async copyLosers(selection: Selection, days: readonly Span[], copiedSince: Micros, now: Micros): Promise<void> {
+    const sql = new StatementBuilder(this.dialect);
+    const cells = new Map([
+      ...this.sharedFields().map((name): [string, string] => [this.dialect.column(name), this.copiedCell(name)]),
+      ['_reason', '_moved._reason'],
+      ['_detail', `CASE WHEN ${isErasedSql('_row._row_id')} THEN '${ERASED_DETAIL}' ELSE '${MOVED_DETAIL}' END`],
+      ['_dropped_at', sql.value('timestamp', now)],
+    ]);
+    await this.warehouse.execute(
+      sql.statement(
+        `INSERT INTO ${this.ledger} (${[...cells.keys()].join(', ')})`,
+        `SELECT ${[...cells.values()].join(', ')}`,
+        `FROM ${this.table} AS _row`,
+        `JOIN (SELECT DISTINCT _key, _row_id, _reason FROM ${this.losers(sql, selection)} WHERE NOT _is_stuck) AS _moved`,
+        '  ON _moved._key = _row._key AND _moved._row_id = _row._row_id',
+        `WHERE ${sql.within('_row._event_time', days)} AND ${rowNameSql('_row')} NOT IN ${this.copied(sql, copiedSince)}`,
+      ),
+    );
+  }
+
+  deleteCopied(days: readonly Span[], copiedSince: Micros): Promise<number> {
+    const sql = new StatementBuilder(this.dialect);
+    return this.warehouse.execute(
+      sql.statement(
+        `DELETE FROM ${this.table} AS _row`,
+        `WHERE ${sql.within('_row._event_time', days)} AND ${rowNameSql('_row')} IN ${this.copied(sql, copiedSince)}`,
+      ),
+    );
+  }
+
+  /** It reads a quarter of the bytes that ranking does, and under `keep: first` the answer is nearly always no. */
+  private async hasRepeatedKey({ spans }: Selection): Promise<boolean> {
+    const sql = new StatementBuilder(this.dialect);
+    const [counts] = await this.warehouse.query(
+      sql.statement(
+        `SELECT COUNT(_key) - COUNT(DISTINCT _key) AS _repeats FROM ${this.table}`,
+        `WHERE ${sql.within('_event_time', spans)}`,
+      ),
+    );
+    return Number(counts?._repeats) > 0;
+  }
+
+  /** A subquery of the losers. */
+  private losers(sql: StatementBuilder, { spans, claimedBefore }: Selection): string {
+    const overKey = overKeySql(this.stream);
+    // A rank ends in its delivery, so an equal one means that one record was written twice.
+    const isExtra = this.stream.keep === 'first' ? 'TRUE' : `COALESCE(_rank = LAG(_rank) ${overKey}, FALSE)`;
+    return `(
+  SELECT _key, _row_id, _event_time, ${losingReasonSql(this.stream)} AS _reason, ${isExtra} AS _is_extra,
+    _row_id = FIRST_VALUE(_row_id) ${overKey} AS _is_stuck
+  FROM ${this.table} WHERE ${sql.within('_event_time', spans)} AND _key IS NOT NULL
+  QUALIFY ROW_NUMBER() ${overKey} > 1 AND ${sql.before('_claimed_at', claimedBefore)}
+) AS _losers`;
+  }
+
+  /** A subquery that names the rows which the ledger has recent copies of. */
+  private copied(sql: StatementBuilder, since: Micros): string {
+    return `(SELECT ${rowNameSql('_entry')} FROM ${this.ledger} AS _entry
+  WHERE ${sql.since('_entry._dropped_at', since)} AND _entry._key IS NOT NULL AND _entry._row_id IS NOT NULL)`;
+  }
+
+  private sharedFields(): string[] {
+    const inLedger = new Set(ledgerSchema(this.stream).fields.map(({ name }) => name));
+    return tableSchema(this.stream)
+      .fields.map(({ name }) => name)
+      .filter((name) => inLedger.has(name));
+  }
+
+  private copiedCell(name: string): string {
+    const cell = `_row.${this.dialect.column(name)}`;
+    return CONTENT_FIELDS.includes(name) ? `CASE WHEN _moved._reason != 'duplicate' THEN ${cell} END` : cell;
+  }
 }

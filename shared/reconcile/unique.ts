@@ -1,126 +1,99 @@
-// Moves every row but each key's best to the ledger.
+// Moves every row but each key's best to the ledger, with the same few statements however many there are.
 //
-// It needs no lock or transaction. Rows never change, and their order is total, so a row that was once seen beside a
-// better one can never be its key's best, and no run, however stale its reading, deletes the best. A row is deleted
-// only after its id has been read back from the ledger.
-import type { Stream } from '../config/rules.js';
-import type { Standing } from '../records/event.js';
-import { reasonFor } from '../records/rank.js';
+// It needs no lock or transaction. The order of a key's rows is total and never changes, so a row that was once seen
+// beside a better one can never be its key's best, and no run, however stale its reading, deletes the best. A row is
+// deleted only by finding its id in the ledger.
+import type { Day } from '../dedupe/receipt.js';
 import { microsOf, type Micros } from '../records/time.js';
+import type { Span } from '../tables/lookup.js';
 import { counted } from '../text.js';
-import { type Result, type Scope } from './check.js';
+import type { Result, Scope } from './check.js';
+import { spansOfDays } from './days.js';
 
-export interface StoredRow extends Standing {
-  key: string;
-  rowId: string;
+/** Which rows a run ranks against each other. A loser is one of them that is not its key's best. */
+export interface Selection {
+  /** Undefined for every day. */
+  spans: readonly Span[] | undefined;
+  /** If set, a row that was claimed from then on can win, but is not a loser yet. */
+  claimedBefore?: Micros;
 }
 
-export type MoveReason = ReturnType<typeof reasonFor>;
-
-/** A stream's table and ledger. No method is given an empty list. */
-export interface RowStore {
-  /**
-   * Among the rows with an event time from `since`, those of the keys from `fromKey` on that have several: in order of
-   * key, then best first, and at most `limit`.
-   */
-  crowdedRows(since: Micros | undefined, fromKey: string, limit: number): Promise<StoredRow[]>;
-  /** The ids of those of `rows` that the ledger holds. */
-  ledgered(rows: readonly StoredRow[]): Promise<Set<string>>;
-  /** Copies those of `rows` that are still in the table. */
-  copyToLedger(rows: readonly StoredRow[], reason: MoveReason, droppedAt: Micros): Promise<void>;
-  delete(rows: readonly StoredRow[]): Promise<void>;
-}
-
-export interface UniqueDetails {
+export interface LoserCounts {
   /** Rows that a better version replaced, as `keep: earliest` and `latest` do in normal running. */
   superseded: number;
   /** Rows that should never have been written. */
   extra: number;
   /** Of those, the ones that share the id of their key's best row, and so cannot be deleted by id. */
   stuck: number;
+}
+
+/** A stream's table and ledger. */
+export interface RowStore {
+  /** For each day that has any. */
+  countLosers(selection: Selection): Promise<(LoserCounts & { day: Day })[]>;
+  /** The first keys that have extra rows. */
+  keysWithExtraRows(selection: Selection, limit: number): Promise<string[]>;
+  /** Copies the losers within `days`, except those that are stuck or were copied from `copiedSince` on. */
+  copyLosers(selection: Selection, days: readonly Span[], copiedSince: Micros, now: Micros): Promise<void>;
+  /** Deletes the rows within `days` that were copied from `copiedSince` on, and returns how many. */
+  deleteCopied(days: readonly Span[], copiedSince: Micros): Promise<number>;
+}
+
+export interface UniqueDetails extends LoserCounts {
   /** The first keys with extra rows. */
   keys: string[];
 }
 
-const PAGE_ROWS = 50_000;
+/**
+ * A row whose copy is older than this is copied again before it is deleted. So the ledger shows about when each row
+ * left the table, which Complete relies on, and an entry that is about to expire is never a row's only copy.
+ */
+export const COPY_VALID_MS = 3_600_000;
+
 const MAX_NAMED_KEYS = 100;
 
 export async function checkUnique(
-  stream: Stream,
   store: RowStore,
-  scope: Scope,
-  pageRows = PAGE_ROWS,
+  selection: Selection,
+  { dryRun, runtime }: Pick<Scope, 'dryRun' | 'runtime'>,
 ): Promise<Result<UniqueDetails>> {
-  const details: UniqueDetails = { superseded: 0, extra: 0, stuck: 0, keys: [] };
-  for (let fromKey: string | undefined = ''; fromKey !== undefined;) {
-    const rows = await store.crowdedRows(scope.since, fromKey, pageRows);
-    const groups = byKey(rows);
-    const cutKey: string | undefined = rows.length < pageRows ? undefined : rows.at(-1)?.key;
-    // The key that the page cuts starts the next page, unless it fills this one.
-    const isFilled = cutKey !== undefined && groups.length === 1;
-    if (cutKey !== undefined && !isFilled) groups.pop();
-
-    const moves = groups.flatMap((group) => movesIn(stream, group, details));
-    const deleted = scope.dryRun ? 0 : await move(store, moves, scope);
-    fromKey = isFilled && deleted === 0 ? `${cutKey}0` : cutKey;
-  }
-  return resultOf(details, scope);
-}
-
-function byKey(rows: StoredRow[]): StoredRow[][] {
-  const groups: StoredRow[][] = [];
-  for (const row of rows) {
-    const last = groups.at(-1);
-    if (last?.[0]?.key === row.key) last.push(row);
-    else groups.push([row]);
-  }
-  return groups;
-}
-
-type Move = StoredRow & { reason: MoveReason };
-
-function movesIn({ keep }: Stream, rows: StoredRow[], details: UniqueDetails): Move[] {
-  const best = rows[0] as StoredRow;
-  return rows.slice(1).flatMap((row, before) => {
-    // A rank ends in its delivery, so an equal one means that one record was written twice.
-    if (keep !== 'first' && row.rank !== rows[before]?.rank) details.superseded++;
-    else {
-      details.extra++;
-      if (details.keys.length < MAX_NAMED_KEYS && details.keys.at(-1) !== row.key) details.keys.push(row.key);
+  const byDay = selection.spans?.length === 0 ? [] : await store.countLosers(selection);
+  const counts = totalOf(byDay);
+  const keys = counts.extra > 0 ? await store.keysWithExtraRows(selection, MAX_NAMED_KEYS) : [];
+  const toMove = movable(counts);
+  if (toMove > 0 && !dryRun) {
+    // BigQuery bills every column of the days that these two statements touch.
+    const days = spansOfDays(byDay.filter((losers) => movable(losers) > 0).map(({ day }) => day));
+    const nowMs = runtime.nowMs();
+    const copiedSince = microsOf(nowMs - COPY_VALID_MS);
+    await store.copyLosers(selection, days, copiedSince, microsOf(nowMs));
+    const deleted = await store.deleteCopied(days, copiedSince);
+    // Another run may have moved them in the meantime.
+    if (deleted === 0 && movable(totalOf(await store.countLosers(selection))) >= toMove) {
+      throw new Error(`${counted(toMove, 'row')} did not reach the ledger, and stayed in the table`);
     }
-    if (row.rowId !== best.rowId) return { ...row, reason: reasonFor(keep, row, best) };
-    details.stuck++;
-    return [];
-  });
-}
-
-/** Returns how many rows it deleted. */
-async function move(store: RowStore, moves: Move[], { runtime }: Scope): Promise<number> {
-  if (moves.length === 0) return 0;
-  // An interrupted run may have copied some already.
-  const copied = await store.ledgered(moves);
-  const uncopied = moves.filter(({ rowId }) => !copied.has(rowId));
-  for (const reason of new Set(uncopied.map((row) => row.reason))) {
-    const rows = uncopied.filter((row) => row.reason === reason);
-    await store.copyToLedger(rows, reason, microsOf(runtime.nowMs()));
   }
-  const confirmed = uncopied.length === 0 ? copied : await store.ledgered(moves);
-  const safe = moves.filter(({ rowId }) => confirmed.has(rowId));
-  if (safe.length > 0) await store.delete(safe);
-  if (safe.length === moves.length) return safe.length;
-  throw new Error(`${counted(moves.length - safe.length, 'row')} did not reach the ledger, and stayed in the table`);
+  const result = resultOf({ ...counts, keys }, dryRun);
+  if (selection.claimedBefore !== undefined) result.summary += ' The newest rows wait for a later run.';
+  return result;
 }
 
-function resultOf(details: UniqueDetails, { dryRun }: Scope): Result<UniqueDetails> {
+const movable = ({ superseded, extra, stuck }: LoserCounts) => superseded + extra - stuck;
+
+function totalOf(counts: LoserCounts[]): LoserCounts {
+  const total = (kind: keyof LoserCounts) => counts.reduce((rows, each) => rows + each[kind], 0);
+  return { superseded: total('superseded'), extra: total('extra'), stuck: total('stuck') };
+}
+
+function resultOf(details: UniqueDetails, dryRun: boolean): Result<UniqueDetails> {
   const { superseded, extra, stuck } = details;
-  const moved = [
-    ...(extra > stuck ? [counted(extra - stuck, 'extra row')] : []),
-    ...(superseded > 0 ? [counted(superseded, 'superseded version')] : []),
-  ];
-  const sentences = [
-    ...(moved.length > 0 ? [`${dryRun ? 'Would move' : 'Moved'} ${moved.join(' and ')} to the ledger.`] : []),
-    ...(stuck > 0 ? [`Cannot move ${counted(stuck, 'extra row')} with the same _row_id as the row to keep.`] : []),
-  ];
-  const status = extra === 0 ? 'passed' : dryRun || stuck > 0 ? 'failed' : 'repaired';
-  return { status, summary: sentences.join(' ') || 'Each key has one row.', details };
+  const moved: string[] = [];
+  if (extra > stuck) moved.push(counted(extra - stuck, 'extra row'));
+  if (superseded > 0) moved.push(counted(superseded, 'superseded version'));
+  const sentences: string[] = [];
+  if (moved.length > 0) sentences.push(`${dryRun ? 'Would move' : 'Moved'} ${moved.join(' and ')} to the ledger.`);
+  if (stuck > 0) sentences.push(`Cannot move ${counted(stuck, 'extra row')} with the same _row_id as the row to keep.`);
+  const summary = sentences.join(' ') || 'Each key has one row.';
+  if (extra === 0) return { status: 'passed', summary, details };
+  return { status: dryRun || stuck > 0 ? 'failed' : 'repaired', summary, details };
 }

@@ -22,16 +22,21 @@ export class StatementBuilder {
     return since === undefined ? 'TRUE' : `${column} >= ${this.value('timestamp', since)}`;
   }
 
+  before(column: string, until: Micros | undefined): string {
+    return until === undefined ? 'TRUE' : `${column} < ${this.value('timestamp', until)}`;
+  }
+
+  /** Undefined spans cover all time. */
   within(column: string, spans: readonly Span[] | undefined): string {
-    const ranges = spans?.map(
-      ({ from, to }) => `(${this.since(column, from)} AND ${column} < ${this.value('timestamp', to)})`,
-    );
-    return ranges ? `(${ranges.join(' OR ')})` : 'TRUE';
+    if (spans === undefined) return 'TRUE';
+    const ranges = spans.map(({ from, to }) => `(${this.since(column, from)} AND ${this.before(column, to)})`);
+    return ranges.length === 0 ? 'FALSE' : `(${ranges.join(' OR ')})`;
   }
 
   /** BigQuery prunes the blocks of a clustered table by a range more surely than by a long list. */
   keyRange(keys: readonly string[]): string {
-    const [least, greatest] = [keys.reduce((a, b) => (a < b ? a : b)), keys.reduce((a, b) => (a > b ? a : b))];
+    const least = keys.reduce((a, b) => (a < b ? a : b));
+    const greatest = keys.reduce((a, b) => (a > b ? a : b));
     return `_key BETWEEN ${this.value('string', least)} AND ${this.value('string', greatest)}`;
   }
 

@@ -1,8 +1,16 @@
 import { expect, test } from 'vitest';
+import { terminalReport } from '../../cli/report/terminal.js';
+import { HOUR, standIn } from './stand-in.js';
 import { checkOf, payment, PAYMENTS, stateWith } from './state.js';
 
 const tally = (received, kept, duplicate, conflict, superseded, late, rejected) => ({
-  ...{ received, kept, duplicate, conflict, superseded, late, rejected },
+  received,
+  kept,
+  duplicate,
+  conflict,
+  superseded,
+  late,
+  rejected,
 });
 
 test('the account adds up by UTC day and group, in exact decimals', async () => {
@@ -56,6 +64,68 @@ test('columns of every type group and sum, whatever they are called', async () =
   ]);
 });
 
+test('no value stops the account: large ones are summed, and NaN and infinities are counted apart', async () => {
+  const columns = { group: 'string', float: 'float', numeric: 'numeric' };
+  const totals = { sum: ['float', 'numeric'], by: ['group'] };
+  const state = await stateWith({ e: { key: ['id'], columns, totals, thresholds: { rejected: 1 } } });
+  const largest = `${'9'.repeat(29)}.999999999`;
+  await state.send([
+    { id: 1, group: 'a', float: 2.5, numeric: largest },
+    { id: 2, group: 'a', float: 3.4028235e38, numeric: largest },
+    { id: null, group: 'a', float: -1e300, numeric: `-${largest}` },
+    { id: 3, group: 'b', float: Number.MAX_VALUE },
+    { id: 4, group: 'b', float: Number.MAX_VALUE },
+  ]);
+  for (const float of ['NaN', 'Infinity', '-Infinity']) {
+    await state.send(Buffer.from(`{"id":"${float}!","group":"a","float":${float}}`));
+  }
+  const report = await state.run();
+  const [a, b] = report.streams[0].account.lines;
+  expect(report.status).toBe('passed');
+  expect(a).toMatchObject({
+    sum: {
+      float: { kept: `34028235${'0'.repeat(30)}2.5`, rejected: `-1${'0'.repeat(300)}` },
+      numeric: { kept: `1${'9'.repeat(29)}.999999998`, rejected: `-${largest}`, received: largest },
+    },
+    notFinite: { float: 3 },
+  });
+  expect(b.sum.float.kept).toMatch(/^359538626972463\d{294}$/);
+  expect(terminalReport(report)).toContain('The sums leave out 3 NaN or infinite values.');
+});
+
+test('a winning delete is kept, and the account says how much of kept that is', async () => {
+  const state = await stateWith({ e: { ...PAYMENTS, keep: 'latest', orderBy: 'amount', deleteWhen: { op: 'd' } } });
+  await state.sendEach(payment('a', 1), payment('a', 2, { op: 'd' }), payment('b', 4, { op: 'd' }), payment('b', 8));
+  const report = await state.run({ dryRun: true });
+  expect(report.streams[0].account.count).toEqual({ ...tally(4, 2, 0, 0, 2, 0, 0), deleted: 1 });
+  expect(terminalReport(report)).toMatch(/sum of amount +15 +10 +0 +0 +5 +0 +0 +2\n/);
+});
+
+test("a backfill's drops are a share of all its records, until it leaves the lookback", async () => {
+  const state = await stateWith({ e: { ...PAYMENTS, thresholds: {} } });
+  const old = Array.from({ length: 398 }, (_, id) => payment(id, 1, { at: '2025-01-01' }));
+  await state.send([...old, payment(null), payment('today')]);
+  const { status, details } = checkOf(await state.run({}), 'rates');
+  expect([status, details.received, details.rates[0].share]).toEqual(['passed', 400, 0.0025]);
+  state.wait(72 * HOUR);
+  await state.send(payment('later'));
+  expect(checkOf(await state.run({}), 'rates').details.received).toBe(1);
+});
+
+test('a scheduled run passes Rates on rough counts, and fails it only on exact ones', async () => {
+  const cloud = await standIn({ thresholds: { rejected: 0.3 } });
+  const rejectAs = (id) => cloud.state.send({ id: null }, { id });
+  const rates = async () => (await cloud.run({ scheduled: true })).rates;
+  await cloud.batch('abc');
+  await rejectAs('1');
+  cloud.wait(HOUR);
+  expect(await rates()).toMatchObject({ status: 'passed', summary: expect.stringMatching(/^Of about 4 records/) });
+  await rejectAs('1');
+  expect(await rates()).toMatchObject({ status: 'passed', summary: expect.stringMatching(/^Of 4 records/) });
+  await rejectAs('2');
+  expect(await rates()).toMatchObject({ status: 'failed', summary: expect.stringContaining('rejected 40%') });
+});
+
 test('Rates fails above a threshold, with the commonest causes and none of the values', async () => {
   const state = await stateWith({ e: { ...PAYMENTS, thresholds: { rejected: 0.3, conflict: 0.1 } } });
   await state.sendEach(payment('a'), payment('a', 2), payment('a', 3, { note: 'x' }));
@@ -64,7 +134,8 @@ test('Rates fails above a threshold, with the commonest causes and none of the v
   expect(status).toBe('failed');
   expect(details.rates).toMatchObject([
     {
-      ...{ reason: 'rejected', share: 0.5 },
+      reason: 'rejected',
+      share: 0.5,
       causes: [
         { cause: expect.stringMatching(/^the numeric column amount needs .* after$/), count: 2 },
         { cause: 'the key field "id" is null', count: 1 },

@@ -1,133 +1,239 @@
 import { expect, test } from 'vitest';
-import { batchIdFloor } from '../../shared/dedupe/batch-id.js';
-import { realRuntime } from '../../shared/dedupe/runtime.js';
-import { checkComplete } from '../../shared/reconcile/complete.js';
-import { DAY_MICROS, microsOf } from '../../shared/records/time.js';
+import { newBatchId } from '../../shared/dedupe/batch-id.js';
+import { bulkReceipt, dayNumberOf, newReceipt } from '../../shared/dedupe/receipt.js';
+import { microsOf } from '../../shared/records/time.js';
+import { DAY, HOUR, keyOf, MINUTE, standIn } from './stand-in.js';
 import { checkOf, payment, PAYMENTS, stateWith } from './state.js';
 
-const NOW_MS = Date.UTC(2026, 2, 10);
-const TODAY = microsOf(NOW_MS);
-const scope = { since: TODAY - DAY_MICROS, dryRun: false, runtime: { ...realRuntime, nowMs: () => NOW_MS } };
+const namedIn = ({ details }) => details.keys.map(({ key }) => key).sort();
+const keysOf = (ids) => [...ids].map(keyOf).sort();
+const PASSED = { status: 'passed', details: { missing: 0 } };
 
-function memory() {
-  const [claims, receipts, rows, asked] = [new Map(), new Map(), new Map(), []];
-  let serial = 0;
-  const read = async (keys) => new Map([...claims].filter(([key]) => keys.includes(key)));
-  return {
-    ...{ stored: claims, rows, asked },
-    /** Claims `keys` for a new batch, and returns its id. */
-    batch(keys, { vouched = true, kept = true, eventTime = TODAY, atMs = NOW_MS } = {}) {
-      const batch = `${batchIdFloor(++serial % 2 ? '0' : 'f', atMs)}-${serial}`;
-      for (const key of keys) {
-        claims.set(key, { batch, leaseUntilMs: NOW_MS + 1, eventTime, delivery: `d${serial}`, version: `${serial}` });
-        if (kept) rows.set(key, eventTime);
-      }
-      if (vouched) receipts.set(batch, keys);
-      return batch;
-    },
-    claims: {
-      read,
-      readReceipts: async (ids) =>
-        new Map(ids.flatMap((id) => (receipts.has(id) ? [[id, new Set(receipts.get(id))]] : []))),
-      async write(writes) {
-        for (const { key, claim, replaces } of writes) {
-          if (claims.get(key)?.version === replaces) claims.set(key, { ...claim, version: `${++serial}` });
-        }
-        return read(writes.map(({ key }) => key));
-      },
-    },
-    async receipts(after, before, limit) {
-      const ids = [...receipts.keys()].sort().filter((id) => id > after && id < before);
-      return ids.slice(0, limit).map((batch) => ({ batch, keys: receipts.get(batch) }));
-    },
-    async absent(keys, spans) {
-      asked.push(spans);
-      const has = (key) =>
-        rows.has(key) && (spans?.some(({ from, to }) => rows.get(key) >= from && rows.get(key) < to) ?? true);
-      return keys.filter((key) => !has(key));
-    },
-  };
-}
+test.each(['summary', 'released'])(
+  'with %s receipts, a lost key is named, its claim lapses, and it fails each run until it is resent',
+  async (receipt) => {
+    const cloud = await standIn();
+    for (const ids of ['ab', '', 'cd', 'ef']) await cloud.batch(ids, { receipt });
+    const late = await cloud.batch('gh', { receipt, ageMs: 30 * DAY });
+    await cloud.lose('d', 'h');
 
-test('a lost key is named and its claim lapses, over pages and rounds, and stays a finding until it is resent', async () => {
-  const stores = memory();
-  for (const keys of ['ab', '', 'cd', 'ef', 'g', 'h']) stores.batch([...keys]);
-  for (const key of 'dh') stores.rows.delete(key);
-  const limits = { receiptsPerPage: 2, keysPerRound: 3, claimsPerCall: 1 };
+    const dry = await cloud.hourly({ dryRun: true });
+    expect(dry).toMatchObject({ status: 'failed', details: { checked: 8, missing: 2, lapsed: 0 } });
+    expect(cloud.progress.read()).toBeUndefined();
 
-  const dry = await checkComplete(stores, { ...scope, dryRun: true }, limits);
-  expect(dry).toMatchObject({ status: 'failed', details: { checked: 8, missing: 2, lapsed: 0 } });
-  expect(stores.stored.get('d').batch).not.toBe('');
+    const found = await cloud.hourly();
+    expect(namedIn(found)).toEqual(keysOf('dh'));
+    expect(found.details.keys).toContainEqual({
+      key: keyOf('h'),
+      delivery: late,
+      eventTime: expect.stringMatching(/^2026-02-08/),
+    });
+    const lapsed = [...cloud.claims].filter(([, claim]) => claim.batch === '' && claim.leaseUntilMs === 0);
+    expect(lapsed.map(([key]) => key).sort()).toEqual(keysOf('dh'));
+    expect(await cloud.hourly()).toMatchObject({ status: 'failed', details: { missing: 2, lapsed: 0 } });
 
-  const { details } = await checkComplete(stores, scope, limits);
-  expect(details.keys.map(({ key, delivery }) => `${key} ${delivery}`)).toEqual(['d d3', 'h d6']);
-  expect([...stores.stored].filter(([, claim]) => claim.batch === '').map(([key]) => key)).toEqual(['d', 'h']);
-  expect(stores.stored.get('d').leaseUntilMs).toBe(0);
-  expect(await checkComplete(stores, scope)).toMatchObject({ status: 'failed', details: { missing: 2, lapsed: 0 } });
+    await cloud.batch('d');
+    expect(namedIn(await cloud.hourly())).toEqual(keysOf('h'));
+    await cloud.batch('h');
+    expect(await cloud.hourly()).toMatchObject(PASSED);
+    await cloud.hourly();
+    expect(cloud.seen.receipts).toEqual([]);
+  },
+);
 
-  stores.batch(['d', 'h']);
-  expect((await checkComplete(stores, scope)).status).toBe('passed');
+test('each receipt is read once, a missed run is caught up, and no key is sent to the warehouse', async () => {
+  const cloud = await standIn();
+  const written = [];
+  const read = [];
+  for (const pause of [HOUR, 3 * MINUTE, 5 * DAY, HOUR]) {
+    written.push(await cloud.batch([`a${written.length}`, `b${written.length}`]));
+    cloud.wait(pause);
+    expect((await cloud.run({ scheduled: true, receiptLookbackMs: 2 * HOUR })).complete).toMatchObject(PASSED);
+    expect(cloud.namedKeys()).toBe(false);
+    read.push(...cloud.seen.receipts);
+  }
+  expect(read.sort()).toEqual(written.sort());
+  expect(await cloud.hourly({ full: true })).toMatchObject({ status: 'passed', details: { days: 2 } });
+  expect(cloud.seen.receipts).toEqual([]);
 });
 
-test("a late event's row is found by its claim's day, or with no claim anywhere", async () => {
-  const stores = memory();
-  stores.batch(['late'], { eventTime: TODAY - 30n * DAY_MICROS });
-  expect((await checkComplete(stores, scope)).status).toBe('passed');
-  expect(stores.asked).not.toContain(undefined);
-  stores.stored.clear();
-  expect((await checkComplete(stores, scope)).status).toBe('passed');
+test('a scheduled run compares only the days that were written to, whatever their date', async () => {
+  const cloud = await standIn();
+  await cloud.batch('ab');
+  await cloud.batch('cd', { ageMs: 300 * DAY });
+  expect((await cloud.hourly()).details.days).toBe(2);
+  await cloud.lose('a', 'c');
+  expect(await cloud.hourly()).toMatchObject({ status: 'passed', details: { days: 0 } });
+  await cloud.batch('x', { ageMs: 300 * DAY });
+  expect(namedIn(await cloud.hourly())).toEqual(keysOf('c'));
+  expect(namedIn(await cloud.hourly({ full: true }))).toEqual(keysOf('ac'));
 });
 
-test('a claim with no receipt proves nothing, and receipts before the lookback wait for a full run', async () => {
-  const stores = memory();
-  stores.batch(['in flight'], { vouched: false, kept: false });
-  stores.batch(['old'], { kept: false, atMs: NOW_MS - 5 * 86_400_000 });
-  expect((await checkComplete(stores, scope)).status).toBe('passed');
-  expect((await checkComplete(stores, { ...scope, since: undefined })).details.keys).toMatchObject([{ key: 'old' }]);
+test('a run that someone asks for checks the last minutes, and the checked days of its lookback', async () => {
+  const cloud = await standIn();
+  await cloud.batch('ab');
+  await cloud.hourly();
+  await cloud.batch('cd');
+  await cloud.lose('a', 'c');
+  expect(namedIn((await cloud.run()).complete)).toEqual(keysOf('ac'));
 });
+
+test('receipts from before the first run wait for a run that reaches back to them', async () => {
+  const cloud = await standIn();
+  await cloud.batch('ab');
+  await cloud.batch('cd', { receipt: 'released' });
+  await cloud.lose('a', 'c');
+  cloud.wait(5 * DAY);
+  expect(await cloud.hourly()).toMatchObject(PASSED);
+  expect(namedIn((await cloud.run({ full: true })).complete)).toEqual(keysOf('ac'));
+});
+
+test('rows with no receipt pass without a search by key, and hide no loss beside them', async () => {
+  const cloud = await standIn();
+  await cloud.batch('ab');
+  await cloud.batch('x', { receipt: 'none' });
+  await cloud.batch('in flight', { receipt: 'none', isStored: false });
+  expect(await cloud.hourly()).toMatchObject(PASSED);
+  expect(cloud.namedKeys()).toBe(false);
+
+  await cloud.batch('cd');
+  await cloud.batch('y', { receipt: 'none' });
+  await cloud.lose('c');
+  expect(namedIn(await cloud.hourly())).toEqual(keysOf('c'));
+});
+
+test('two rows of one key do not make up for two lost rows of another', async () => {
+  const cloud = await standIn();
+  await cloud.batch('aab');
+  await cloud.state.rows(`UPDATE e SET _key = '${keyOf('z')}' WHERE _key = '${keyOf('a')}'`);
+  expect(namedIn(await cloud.hourly())).toEqual(keysOf('a'));
+});
+
+test('a key whose row a lookup found is checked by name', async () => {
+  const cloud = await standIn();
+  await cloud.batch('ab', { receipt: 'none' });
+  const { runtime } = cloud.state;
+  const found = [...'ab'].map((id) => ({ key: keyOf(id), eventTime: microsOf(runtime.nowMs()) }));
+  const receipt = newReceipt(newBatchId(runtime), { appended: [], found, carried: [] }, Infinity);
+  cloud.receipts.set(receipt.batch, receipt);
+  await cloud.lose('b');
+  expect(namedIn(await cloud.hourly())).toEqual(keysOf('b'));
+});
+
+test("a backfill's rows are guarded by their day's digest: a loss is counted, until the rows are back", async () => {
+  const cloud = await standIn();
+  await cloud.batch('abc', { receipt: 'none', ageMs: 100 * DAY });
+  cloud.claims.clear();
+  const { runtime, rows } = cloud.state;
+  const receipt = bulkReceipt(newBatchId(runtime), [dayNumberOf(microsOf(runtime.nowMs() - 100 * DAY))], Infinity);
+  cloud.receipts.set(receipt.batch, receipt);
+  expect(await cloud.hourly()).toMatchObject({ status: 'passed', details: { days: 1 } });
+
+  await rows('CREATE TABLE backup AS FROM e');
+  await cloud.lose('a', 'b');
+  const lost = { status: 'failed', details: { missing: 2, unnamed: [{ day: '2025-11-30', rows: 2 }] } };
+  expect(await cloud.hourly({ full: true })).toMatchObject(lost);
+  expect(await cloud.hourly()).toMatchObject(lost);
+  await rows(`INSERT INTO e FROM backup WHERE _key != '${keyOf('c')}'`);
+  expect(await cloud.hourly({ full: true })).toMatchObject(PASSED);
+});
+
+test('one row lost from a checked day is named without reading its receipts, and several by them', async () => {
+  const cloud = await standIn();
+  for (const ids of ['ab', 'cd', 'ef']) await cloud.batch(ids);
+  await cloud.hourly();
+  await cloud.lose('a');
+  expect(await cloud.hourly({ full: true })).toMatchObject({ details: { keys: [{ key: keyOf('a') }], lapsed: 1 } });
+  expect(cloud.seen.receipts).toEqual([]);
+  await cloud.lose('b', 'c', 'd', 'e', 'f');
+  expect(await cloud.hourly({ full: true })).toMatchObject({ details: { missing: 6, lapsed: 5, unnamed: [] } });
+});
+
+test('a loss that nobody makes good fails regular runs for the lookback, and full runs for eight days', async () => {
+  const cloud = await standIn();
+  await cloud.batch('ab');
+  await cloud.lose('a');
+  await cloud.hourly();
+  cloud.wait(3 * DAY);
+  expect([(await cloud.hourly()).status, (await cloud.hourly({ full: true })).status]).toEqual(['passed', 'failed']);
+  cloud.wait(5 * DAY);
+  expect(await cloud.hourly({ full: true })).toMatchObject(PASSED);
+});
+
+test('versions that Unique moved are not lost, with or without their receipts, and hide no loss', async () => {
+  const cloud = await standIn({ keep: 'latest' });
+  await cloud.batch('abcd', { rank: '1', ageMs: 10 * DAY });
+  await cloud.batch('ab', { rank: '2' });
+  await cloud.hourly();
+  expect(await cloud.state.rows('SELECT _reason FROM e_dropped')).toEqual([['superseded'], ['superseded']]);
+  expect(await cloud.hourly({ full: true })).toMatchObject(PASSED);
+  expect(cloud.seen.receipts).toEqual([]);
+
+  await cloud.batch('c', { rank: '2' });
+  await cloud.hourly();
+  cloud.receipts.clear();
+  await cloud.lose('d');
+  expect((await cloud.hourly({ full: true })).details.unnamed).toEqual([{ day: '2026-02-28', rows: 1 }]);
+});
+
+test('a version that was moved before its receipt was read is not lost', async () => {
+  const cloud = await standIn({ keep: 'latest' });
+  await cloud.batch('ab', { rank: '1', ageMs: DAY });
+  await cloud.batch('a', { rank: '2' });
+  expect((await cloud.run()).unique.details.superseded).toBe(1);
+  expect(await cloud.hourly()).toMatchObject(PASSED);
+});
+
+test('a row that was copied before a check and deleted after it is not lost', async () => {
+  const cloud = await standIn({ keep: 'latest' });
+  await cloud.batch('ab', { rank: '1', receipt: 'none' });
+  await cloud.batch('a', { rank: '2', receipt: 'none' });
+  cloud.wait(HOUR);
+  const { warehouse } = cloud.engine;
+  const execute = (statement) =>
+    /^DELETE/.test(statement.sql) ? Promise.reject(new Error('killed')) : warehouse.execute(statement);
+  expect((await cloud.run({}, { warehouse: { ...warehouse, execute } })).unique.status).toBe('error');
+  expect((await cloud.run()).unique.details.superseded).toBe(1);
+  expect((await cloud.run()).complete).toMatchObject(PASSED);
+});
+
+test.each(['summary', 'released'])(
+  'with %s receipts, expired rows are not lost, and are forgotten',
+  async (receipt) => {
+    const cloud = await standIn({ retention: { table: '10d' } });
+    await cloud.batch('ab', { receipt });
+    await cloud.hourly();
+    await cloud.batch('cd', { receipt });
+    cloud.wait(12 * DAY);
+    await cloud.batch('ef', { receipt });
+    await cloud.lose('a', 'b', 'c', 'd', 'e');
+    cloud.claims.delete(keyOf('c'));
+    expect(namedIn(await cloud.hourly({ full: true }))).toEqual(keysOf('e'));
+    expect(JSON.parse(cloud.progress.read().text).days).toHaveLength(1);
+  },
+);
 
 test('a newer claim lapses if its own receipt vouches for it, and is left alone while in flight', async () => {
-  const stores = memory();
-  stores.batch(['a', 'b'], { kept: false });
-  stores.batch(['a'], { kept: false, atMs: NOW_MS + 10 });
-  const inFlight = stores.batch(['b'], { kept: false, vouched: false });
-  expect((await checkComplete(stores, scope)).details).toMatchObject({ missing: 2, lapsed: 1 });
-  expect([stores.stored.get('a').batch, stores.stored.get('b').batch]).toEqual(['', inFlight]);
+  const cloud = await standIn();
+  await cloud.batch('ab', { isStored: false });
+  cloud.wait(HOUR);
+  await cloud.batch('a', { isStored: false });
+  const inFlight = await cloud.batch('b', { isStored: false, receipt: 'none' });
+  expect((await cloud.run({ scheduled: true })).complete.details).toMatchObject({ missing: 2, lapsed: 1 });
+  expect([...'ab'].map((id) => cloud.claims.get(keyOf(id)).batch)).toEqual(['', inFlight]);
 });
 
 test('a claim that changes after the table was read is left alone', async () => {
-  const stores = memory();
-  stores.batch(['a'], { kept: false });
+  const cloud = await standIn();
+  await cloud.batch('a', { isStored: false });
+  const { write } = cloud.seenSet.claims;
   let newer;
-  const absent = async (keys, spans) => {
-    const found = await stores.absent(keys, spans);
-    if (!spans) newer = stores.batch(['a']);
-    return found;
+  cloud.seenSet.claims.write = async (writes) => {
+    newer = await cloud.batch('a');
+    return write(writes);
   };
-  expect((await checkComplete({ ...stores, absent }, scope)).details.lapsed).toBe(0);
-  expect(stores.stored.get('a').batch).toBe(newer);
-});
-
-test('a run that is out of time never passes, and reports what it did find', async () => {
-  const stores = memory();
-  for (const key of 'abcd') stores.batch([key]);
-  const run = (since, firstShard, pages) => {
-    let nowMs = NOW_MS;
-    const runtime = { nowMs: () => nowMs, randomId: () => firstShard };
-    const receipts = (...range) => (nowMs++, stores.receipts(...range));
-    return checkComplete({ ...stores, receipts }, { since, dryRun: true, deadlineMs: NOW_MS + pages, runtime });
-  };
-  expect(await run(scope.since, '0', 1)).toMatchObject({ status: 'error', details: { checked: 2 } });
-  expect(await run(undefined, '0', 1)).toMatchObject({
-    status: 'skipped',
-    summary: expect.stringContaining('out of time after 2 keys'),
-  });
-  expect(await run(undefined, '7', 16)).toMatchObject({ status: 'passed', details: { checked: 4 } });
-
-  stores.rows.delete('b');
-  expect((await run(undefined, '0', 1)).status).toBe('skipped');
-  const { status, summary } = await run(undefined, 'f', 1);
-  expect([status, summary]).toEqual(['failed', expect.stringMatching(/lacks 1 key.*out of time/)]);
+  expect((await cloud.hourly()).details.lapsed).toBe(0);
+  expect(cloud.claims.get(keyOf('a')).batch).toBe(newer);
 });
 
 test('embedded, a key that copies were dropped for must have a row', async () => {

@@ -5,6 +5,7 @@ import { parseRules } from '../../shared/config/parse.js';
 import { parseTolerance } from '../../shared/reconcile/amount.js';
 import { controlTotalsSchema } from '../../shared/reconcile/tables.js';
 import { scratch } from '../support/cli.js';
+import { HOUR, standIn } from './stand-in.js';
 import { checkOf, payment, PAYMENTS, stateWith } from './state.js';
 
 const HEADER = 'stream,day,count,amount,currency\n';
@@ -45,6 +46,76 @@ test('a difference shows expected, found and difference, as does a group or a da
   ]);
 });
 
+/** The verdict on totals given as `day,count,amount`. */
+async function verdictOn(state, ...lines) {
+  const controlTotals = await read(['day,count,amount', ...lines].join('\n'), state.streams);
+  return checkOf(await state.run({ controlTotals }), 'control_totals');
+}
+
+test('under keep: earliest a key counts on its first day, however long before the lookback', async () => {
+  const state = await stateWith({ e: { ...PAYMENTS, keep: 'earliest' } });
+  await state.sendEach(payment('a', 1), payment('a', 2, { at: '2026-01-01' }));
+  await state.rows("UPDATE e SET _claimed_at = '2026-01-02' WHERE amount = 2");
+  const wrong = await verdictOn(state, '2026-03-10,1,1');
+  expect(wrong.details.differences).toMatchObject([{ measure: 'count', found: '0' }, { found: '0' }]);
+  expect((await state.run({})).streams[0].account.count).toMatchObject({ kept: 0, superseded: 1 });
+  expect((await verdictOn(state, '2026-03-10,0,0', '2026-01-01,1,2')).status).toBe('passed');
+});
+
+test.each([
+  ['time', undefined, 'id'],
+  ['a column', 'amount', 'at'],
+])('under keep: latest by %s, a past day stays as it ended, in any order of arrival', async (_, orderBy, tied) => {
+  const state = await stateWith({ e: { ...PAYMENTS, keep: 'latest', orderBy } });
+  const on = (day, hour) => ({ at: `2026-03-0${day}T0${tied === 'at' ? 0 : hour}:00:00Z` });
+  await state.sendEach(payment('a', 1, on(8, 1)), payment('a', 2, on(8, 2)), payment('b', 10, on(8, 1)));
+  expect((await verdictOn(state, '2026-03-08,2,12')).status).toBe('passed');
+
+  await state.sendEach(payment('a', 4, on(9, 1)), payment('c', 300, on(9, 1)));
+  await state.sendEach(payment('c', 200, on(8, 2)), payment('c', 100, on(8, 1)), payment('c', 100, on(8, 1)));
+  expect((await verdictOn(state, '2026-03-08,3,212', '2026-03-09,2,304')).status).toBe('passed');
+  expect((await verdictOn(state, '2026-03-08,1,10')).status, "as the sender's table is now").toBe('passed');
+  expect((await verdictOn(state, '2026-03-08,4,212')).details.differences).toMatchObject([{ found: '3' }]);
+});
+
+test('a key does not count on a day that ends with its delete', async () => {
+  const state = await stateWith({ e: { ...PAYMENTS, keep: 'latest', deleteWhen: { op: 'd' } } });
+  await state.sendEach(payment('a', 1, { at: '2026-03-08' }), payment('b', 2, { at: '2026-03-08' }));
+  await state.sendEach(payment('a', 1, { at: '2026-03-09', op: 'd' }), payment('a', 4), payment('b', 2, { op: 'd' }));
+  expect((await verdictOn(state, '2026-03-08,2,3', '2026-03-09,0,0', '2026-03-10,1,4')).status).toBe('passed');
+  expect((await verdictOn(state, '2026-03-09,1,1')).status).toBe('failed');
+});
+
+test('on a day with an erased record, only the count is compared', async () => {
+  const state = await stateWith({ e: PAYMENTS });
+  await state.sendEach(payment('a', 1), payment('b', 2));
+  await state.rows("UPDATE e SET amount = NULL, currency = NULL, _row_id = _row_id || '-erased' WHERE id = 'a'");
+  expect(await verdictOn(state, '2026-03-10,2,3')).toMatchObject({
+    status: 'passed',
+    summary: expect.stringContaining('erased'),
+  });
+  expect((await verdictOn(state, '2026-03-10,3,3')).status).toBe('failed');
+});
+
+test('a scheduled run compares a day again only if it differed, or its rows or totals have changed', async () => {
+  const cloud = await standIn();
+  const expectCount = (count) => cloud.state.rows(`INSERT INTO control_totals VALUES ('e', '2026-03-10', ${count})`);
+  const compared = async () => {
+    cloud.wait(HOUR);
+    const { status, details } = (await cloud.run({ scheduled: true })).control_totals;
+    return `${status} ${details.compared}`;
+  };
+  await cloud.batch('ab');
+  await expectCount(2);
+  expect([await compared(), await compared()]).toEqual(['passed 1', 'passed 0']);
+  await cloud.batch('c');
+  expect([await compared(), await compared()]).toEqual(['failed 1', 'failed 1']);
+  await expectCount(1);
+  expect(await compared()).toBe('passed 1');
+  await expectCount(1);
+  expect(await compared()).toBe('failed 1');
+});
+
 test('the tolerance can be set', async () => {
   const csv = 'day,amount\n2026-03-10,5.301\n';
   expect(await compare(csv, { tolerance: parseTolerance('0') })).toEqual(['2026-03-10 amount 5.301 5.3 -0.001']);
@@ -72,7 +143,12 @@ test('one table fits streams whose column names clash', () => {
     },
   });
   expect(controlTotalsSchema(streams).fields.map(({ name, type }) => `${name.toLowerCase()} ${type}`)).toEqual([
-    ...['stream string', 'day date', 'count integer'],
-    ...['sum_count numeric', 'n numeric', 'by_n string', 'by_day string'],
+    'stream string',
+    'day date',
+    'count integer',
+    'sum_count numeric',
+    'n numeric',
+    'by_n string',
+    'by_day string',
   ]);
 });

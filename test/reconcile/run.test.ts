@@ -1,6 +1,8 @@
 import { expect, test } from 'vitest';
+import { batchIdFloor, batchStartMs } from '../../shared/dedupe/batch-id.js';
 import { reconcileHandler } from '../../shared/reconcile/handler.js';
-import { reconcile } from '../../shared/reconcile/run.js';
+import { SLOT_MS } from '../../shared/reconcile/progress.js';
+import { HOUR, standIn } from './stand-in.js';
 import { payment, PAYMENTS, stateWith } from './state.js';
 
 const statusesOf = ({ checks }) => checks.map(({ status }) => status).join(' ');
@@ -38,27 +40,33 @@ test('results that cannot be stored fail the run', async () => {
   expect(report).toMatchObject({ status: 'failed', errors: ['The results for e were not stored: disk full'] });
 });
 
-test('receiptLookback shortens the lookback for receipts alone', async () => {
-  const state = await stateWith({ e: PAYMENTS });
-  const floors = [];
-  const seenSet = () => ({ receipts: async (after) => (floors.push(after), []), claimRange: async () => [] });
-  const report = await state.run({ receiptLookbackMs: 7_200_000 }, { ...state.engine, seenSet });
-  expect(new Date(Number(floors[0].slice(2))).toISOString()).toMatch(/^2026-03-10T10:00:00/);
-  expect(report.since).toBe('2026-03-08T00:00:00.000000Z');
+test('receiptLookback says where the first run starts reading receipts', async () => {
+  const cloud = await standIn();
+  await cloud.batch('a');
+  cloud.wait(2 * HOUR);
+  const recent = await cloud.batch('b');
+  cloud.wait(HOUR);
+  const { report } = await cloud.run({ receiptLookbackMs: 2 * HOUR });
+  expect([report.since, cloud.seen.receipts]).toEqual(['2026-03-08T00:00:00.000000Z', [recent]]);
 });
 
 test("streams share receiptTimeLimit, and each one's other checks still run", async () => {
   const state = await stateWith({ e: PAYMENTS, f: PAYMENTS });
-  const runtime = { ...state.runtime, nowMs: () => nowMs };
-  let nowMs = state.runtime.nowMs();
-  const pages = { e: 0, f: 0 };
-  const options = { receiptTimeLimitMs: 6000, controlTotals: new Map() };
+  const spentMs = { e: 0, f: 0 };
+  // Every page is full, and has one receipt from each slot.
   const seenSet = ({ name }) => ({
-    receipts: async () => (pages[name]++, (nowMs += 1000), []),
+    async receipts(after, _, limit) {
+      state.wait(100);
+      spentMs[name] += 100;
+      const batchAt = (slot) => batchIdFloor(after[0], batchStartMs(after) + (slot + 1) * SLOT_MS);
+      return Array.from({ length: limit }, (_, slot) => ({ batch: batchAt(slot), keys: [] }));
+    },
     claimRange: async () => [],
   });
-  const report = await reconcile({ ...state.engine, seenSet }, state.streams, options, runtime);
-  expect(pages).toEqual({ e: 3, f: 3 });
+  const options = { full: true, receiptTimeLimitMs: 12_000, controlTotals: new Map() };
+  const report = await state.run(options, { ...state.engine, seenSet });
+  expect(spentMs.e).toBeLessThanOrEqual(6000);
+  expect(spentMs.e + spentMs.f).toBeLessThanOrEqual(12_000);
   for (const { checks } of report.streams) {
     expect(checks.filter(({ status }) => status === 'error').map(({ check }) => check)).toEqual(['complete']);
   }
@@ -80,8 +88,8 @@ test.each([
     { dryRun: true, lookbackMs: 3_600_000, receiptLookbackMs: 60_000 },
   ],
   [
-    { full: true, receiptTimeLimit: '15m' },
-    { full: true, receiptTimeLimitMs: 900_000 },
+    { full: true, scheduled: true, receiptTimeLimit: '15m' },
+    { full: true, scheduled: true, receiptTimeLimitMs: 900_000 },
   ],
   [
     { tolerance: 0.5, maxBytesBilled: 1e12 },

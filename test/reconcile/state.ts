@@ -42,7 +42,16 @@ export async function stateWith(options) {
     accept({ data: Buffer.isBuffer(data) ? data : Buffer.from(JSON.stringify(data)), attributes }, delivery);
   const rows = async (sql) => (await engine.warehouse.query({ sql })).map(Object.values);
   return {
-    ...{ engine, streams, stream: streams[0], runtime, logs, send, rows },
+    engine,
+    streams,
+    stream: streams[0],
+    runtime,
+    logs,
+    send,
+    rows,
+    wait(ms) {
+      nowMs += ms;
+    },
     sendEach: async (...records) => {
       for (const record of records) await send(record);
     },
@@ -59,7 +68,7 @@ export async function stateWith(options) {
       ),
     async changeRules(changes) {
       const { name } = streams[0];
-      [streams[0]] = parseRules({ streams: { [name]: { ...options[name], ...changes } } }).streams;
+      streams[0] = parseRules({ streams: { [name]: { ...options[name], ...changes } } }).streams[0];
       pipeline = await open(streams[0]);
       return streams[0];
     },

@@ -1,10 +1,15 @@
 import { expect, test } from 'vitest';
-import { sqlRowStore } from '../../shared/reconcile/unique-sql.js';
+import { SqlRowStore } from '../../shared/reconcile/unique-sql.js';
 import { checkUnique } from '../../shared/reconcile/unique.js';
 import { checkOf, payment, PAYMENTS, stateWith } from './state.js';
 
 const LATEST = { ...PAYMENTS, keep: 'latest', orderBy: 'amount' };
-const scopeOf = ({ runtime }, dryRun = false) => ({ since: undefined, dryRun, runtime });
+
+/** Runs Unique over every day, with some of the store's methods replaced. */
+function checkWith({ engine, stream, runtime }, changes) {
+  const store = Object.assign(new SqlRowStore(engine.warehouse, stream), changes);
+  return checkUnique(store, { spans: undefined }, { dryRun: false, runtime });
+}
 
 test('superseded versions move to the ledger whole, and are no finding', async () => {
   const state = await stateWith({ e: LATEST });
@@ -48,10 +53,15 @@ test.each([
   expect((await state.run()).status).toBe('passed');
 });
 
-test('an extra row with other content moves as a conflict, and the account is the same before and after', async () => {
+test('an extra row with other content moves whole, as a conflict, and the account does not change', async () => {
   const state = await stateWith({ e: PAYMENTS });
-  await state.sendEach(payment('a'), payment('b'));
-  await state.double("id = 'a'", ["'other' AS _fingerprint", "'resent' AS _delivery", '7 AS amount']);
+  await state.send([payment('a'), payment('b')], { attributes: { region: 'eu' } });
+  await state.double("id = 'a'", [
+    '\'{"amount":7}\' AS _payload',
+    "'other' AS _fingerprint",
+    "'resent' AS _delivery",
+    '7 AS amount',
+  ]);
   await state.double("id = 'b'");
 
   const dry = await state.run({ full: true, dryRun: true });
@@ -65,7 +75,10 @@ test('an extra row with other content moves as a conflict, and the account is th
   const real = await state.run();
   expect(real.streams[0].account).toEqual(dry.streams[0].account);
   expect(real.streams[0].account.count).toMatchObject({ received: 3, kept: 2, conflict: 1, duplicate: 0 });
-  expect(await state.rows("SELECT amount FROM e_dropped WHERE _reason = 'conflict'")).toEqual([['7']]);
+  expect(await state.rows('SELECT _reason, amount, _payload, _attributes FROM e_dropped ORDER BY 1')).toEqual([
+    ['conflict', '7', '{"amount":7}', '{"region":"eu"}'],
+    ['duplicate', '1', null, null],
+  ]);
 });
 
 test('a row that shares the id of the row to keep is reported, and never deleted', async () => {
@@ -79,9 +92,7 @@ test('a row that shares the id of the row to keep is reported, and never deleted
 test('a run that dies between copying and deleting is finished by the next, with no second entry', async () => {
   const state = await stateWith({ e: LATEST });
   await state.sendEach(payment('a', 1), payment('a', 2));
-  const store = sqlRowStore(state.engine.warehouse, state.stream);
-  const dying = { ...store, delete: () => Promise.reject(new Error('killed')) };
-  await expect(checkUnique(state.stream, dying, scopeOf(state))).rejects.toThrow('killed');
+  await expect(checkWith(state, { deleteCopied: () => Promise.reject(new Error('killed')) })).rejects.toThrow('killed');
   const between = await state.run({ full: true, dryRun: true });
   expect(between.streams[0].account.count).toMatchObject({ received: 2, superseded: 1 });
 
@@ -93,45 +104,60 @@ test('a run that dies between copying and deleting is finished by the next, with
 test('a row that did not reach the ledger is not deleted', async () => {
   const state = await stateWith({ e: LATEST });
   await state.sendEach(payment('a', 1), payment('a', 2));
-  const losing = { ...sqlRowStore(state.engine.warehouse, state.stream), copyToLedger: async () => undefined };
-  await expect(checkUnique(state.stream, losing, scopeOf(state))).rejects.toThrow('did not reach the ledger');
+  await expect(checkWith(state, { copyLosers: async () => undefined })).rejects.toThrow('did not reach the ledger');
   expect(await state.rows('SELECT id FROM e')).toHaveLength(2);
 });
 
 test('a run whose reading has gone stale, beside traffic and another run, keeps the best row', async () => {
   const state = await stateWith({ e: LATEST });
   await state.sendEach(payment('a', 1), payment('a', 2));
-  const store = sqlRowStore(state.engine.warehouse, state.stream);
-  const slow = {
-    ...store,
-    async crowdedRows(...args) {
-      const rows = await store.crowdedRows(...args);
-      await state.send(payment('a', 3));
-      await state.run();
-      return rows;
-    },
-  };
-  await checkUnique(state.stream, slow, scopeOf(state));
+  async function copyLosers(...args) {
+    await state.send(payment('a', 3));
+    await state.run();
+    await SqlRowStore.prototype.copyLosers.apply(this, args);
+  }
+  expect((await checkWith(state, { copyLosers })).status).toBe('passed');
   expect(await state.rows('SELECT amount FROM e')).toEqual([['3']]);
   expect(await state.rows('SELECT amount FROM e_dropped ORDER BY 1')).toEqual([['1'], ['2']]);
 });
 
-test.each([2, 3, 5, 100])('pages of %i rows reach every key, one with more rows than a page included', async (page) => {
+test('the versions of many keys move with one INSERT and one DELETE', async () => {
   const state = await stateWith({ e: LATEST });
   for (const amount of [1, 2, 3, 4, 5, 6, 7]) {
     await state.send([...(amount < 3 ? 'abcd' : 'b')].map((id) => payment(id, amount)));
   }
-  const store = sqlRowStore(state.engine.warehouse, state.stream);
-  expect((await checkUnique(state.stream, store, scopeOf(state, true), page)).details.superseded).toBeGreaterThan(3);
-  expect((await checkUnique(state.stream, store, scopeOf(state), page)).details.superseded).toBe(9);
+  const verbs = [];
+  const execute = (statement) => {
+    verbs.push(statement.sql.split(' ')[0]);
+    return state.engine.warehouse.execute(statement);
+  };
+  const { details } = await checkWith(state, { warehouse: { ...state.engine.warehouse, execute } });
+  expect([details.superseded, verbs]).toEqual([9, ['INSERT', 'DELETE']]);
   expect((await state.rows('SELECT id, amount FROM e ORDER BY id')).join(' ')).toBe('a,2 b,7 c,2 d,2');
 });
 
-test('a lookback leaves earlier partitions alone, and a full run reaches them', async () => {
+test("a row is not deleted for sharing its id with another key's moved row", async () => {
   const state = await stateWith({ e: LATEST });
-  await state.sendEach(payment('a', 1, { at: '2026-03-07T23:59:59Z' }), payment('a', 2, { at: '2026-03-08' }));
-  await state.send(payment('a', 3));
-  expect((await state.run({})).since).toBe('2026-03-08T00:00:00.000000Z');
+  await state.sendEach(payment('a', 1), payment('a', 2), payment('b', 1));
+  await state.rows("UPDATE e SET _row_id = 'same' WHERE amount = 1");
+  await state.run();
+  expect((await state.rows('SELECT id, amount FROM e ORDER BY id')).join(' ')).toBe('a,2 b,1');
+});
+
+test('a delete beats and is beaten like any version, and stays in the table while it wins', async () => {
+  const state = await stateWith({ e: { ...LATEST, deleteWhen: { op: 'd' } } });
+  await state.sendEach(payment('a', 1), payment('a', 2, { op: 'd' }), payment('b', 1, { op: 'd' }), payment('b', 2));
+  expect((await state.run()).status).toBe('passed');
+  const rowsIn = async (table) => (await state.rows(`SELECT id, amount, _deleted FROM ${table} ORDER BY id`)).join(' ');
+  expect([await rowsIn('e'), await rowsIn('e_dropped')]).toEqual(['a,2,true b,2,false', 'a,1,false b,1,true']);
+});
+
+test('a regular run reads the days that were written to, whatever their date, and a full run all', async () => {
+  const state = await stateWith({ e: LATEST });
+  await state.send(payment('a', 1, { at: '2026-01-01' }));
+  state.wait(5 * 86_400_000);
+  await state.sendEach(payment('a', 2, { at: '2026-02-01' }), payment('a', 3, { at: '2026-02-02' }));
+  expect((await state.run({})).since).toBe('2026-03-13T00:00:00.000000Z');
   expect(await state.rows('SELECT amount FROM e ORDER BY 1')).toEqual([['1'], ['3']]);
   await state.run();
   expect(await state.rows('SELECT amount FROM e')).toEqual([['3']]);

@@ -4,8 +4,15 @@ import { freePorts, HOST, isListening, startProcess } from '../emulators/process
 import { LIBRARY } from './locate.mjs';
 
 const KINDS = {
-  ...{ string: 'TYPE_STRING', integer: 'TYPE_INT64', numeric: 'TYPE_NUMERIC', float: 'TYPE_DOUBLE' },
-  ...{ boolean: 'TYPE_BOOL', timestamp: 'TYPE_TIMESTAMP', date: 'TYPE_DATE', json: 'TYPE_JSON', bytes: 'TYPE_BYTES' },
+  string: 'TYPE_STRING',
+  integer: 'TYPE_INT64',
+  numeric: 'TYPE_NUMERIC',
+  float: 'TYPE_DOUBLE',
+  boolean: 'TYPE_BOOL',
+  timestamp: 'TYPE_TIMESTAMP',
+  date: 'TYPE_DATE',
+  json: 'TYPE_JSON',
+  bytes: 'TYPE_BYTES',
 };
 
 function typeOf({ type, values }) {

@@ -1,131 +1,99 @@
-// An emulator accepts SQL that BigQuery refuses, so every statement also goes through Google's own analyser.
-import { readdirSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { reportMissing } from '../support/missing.js';
+// The statements of the pipeline, the views and reconciliation. Operations have a file of their own.
+import { expect, test } from 'vitest';
 import { parseRules } from '../../shared/config/parse.js';
-import { COLUMN_TYPES } from '../../shared/config/rules.js';
-import { absentKeys, checkCompleteByLedger } from '../../shared/reconcile/complete-sql.js';
-import { explain } from '../../shared/operations/explain.js';
-import { replayLedger } from '../../shared/operations/replay.js';
+import { SqlCompleteTable } from '../../shared/reconcile/complete/table-sql.js';
 import { reconcile } from '../../shared/reconcile/run.js';
 import { controlTotalsSchema } from '../../shared/reconcile/tables.js';
 import { lookUp } from '../../shared/tables/lookup.js';
-import { ledgerSchema, tableSchema } from '../../shared/tables/schema.js';
-import { duckDbSql, googleSql } from '../../shared/tables/sql.js';
 import { viewsOf } from '../../shared/tables/views.js';
 import { NOW, stateWith } from '../reconcile/state.js';
-import { ROOT } from '../support/cli.js';
-import { startAnalyser } from './analyser.mjs';
-import { isInstalled } from './locate.mjs';
+import {
+  callsIn,
+  describeWithZetaSql,
+  dialect,
+  expectAccepted,
+  KEEPS,
+  schemasOf,
+  sitesOf,
+  statementsOf,
+  TYPED,
+} from './support.js';
 
-const DATASET = 'my-project.firstseen';
-const dialect = googleSql(DATASET);
+const KEY = '0'.repeat(32);
+const SPANS = [0n, 5n].map((from) => ({ from, to: from + 1n }));
 
-/** A column of each type, and some named like the table or like keywords. */
-const TYPED = {
-  columns: { ...Object.fromEntries(COLUMN_TYPES.map((type) => [type, type])), e: 'integer', select: 'string' },
-  totals: {
-    sum: ['integer', 'numeric', 'float', 'e'],
-    by: [...COLUMN_TYPES.filter((type) => type !== 'json'), 'select'],
-  },
-};
-
-const schemasOf = (streams) => [
-  ...streams.flatMap((stream) => [tableSchema(stream), ledgerSchema(stream)]),
-  ...streams.map((stream) => ({ ...tableSchema(stream), name: `${stream.name}_current` })),
-  controlTotalsSchema(streams),
-];
-
-/** Everything that the product does with a warehouse. */
+/** Everything that reconciliation and lookups do with a warehouse. */
 async function exercise(warehouse, { stream, runtime }) {
   const seenSet = () => ({ receipts: async () => [], claimRange: async () => [] });
-  const engine = { warehouse, append: async () => undefined };
-  const key = '0'.repeat(32);
-  for (const full of [false, true]) {
-    const report = await reconcile({ ...engine, seenSet }, [stream], { full, withHours: true }, runtime);
+  const engine = { warehouse, seenSet, append: async () => undefined };
+  // The clock stands still, well after the rows were written, so that both runs of this take the same branches.
+  const later = { ...runtime, nowMs: () => Date.parse(NOW) + 3_600_000 };
+  for (const options of [{ withHours: true }, { full: true, scheduled: true }]) {
+    const report = await reconcile(engine, [stream], options, later);
     expect([report.errors, report.streams[0].checks.filter(({ status }) => status === 'error')]).toEqual([[], []]);
-    const [since, spans] = full ? [] : [0n, [0n, 5n].map((from) => ({ from, to: from + 1n }))];
-    await lookUp(warehouse, stream, [key], spans);
-    await absentKeys(warehouse, stream)([key], spans);
-    await checkCompleteByLedger(warehouse, stream, { since });
-    await replayLedger(warehouse, stream, undefined, { reasons: ['rejected'], since, dryRun: true });
   }
-  await explain(engine, stream, [{ key }], { limit: 1, nowMs: 0 });
+  const table = new SqlCompleteTable(warehouse, stream);
+  for (const spans of [SPANS, undefined]) {
+    await lookUp(warehouse, stream, [KEY], spans);
+    await table.absent([KEY], spans);
+  }
+  await table.slices(SPANS, new Map([[-1, 2]]), 3);
+  await table.batches(SPANS, [{ from: 1, until: 2 }]);
+  await table.moved(0);
 }
 
-/** Runs it all on DuckDB, with faults planted, and again in GoogleSQL on DuckDB's answers, so that no branch is missed. */
+const collected = new Map();
+
+/** With faults planted, so that no branch is missed. */
 async function statementsUnder(options) {
+  const id = JSON.stringify(options);
+  if (collected.has(id)) return collected.get(id);
   const thresholds = { rejected: 0, conflict: 0 };
   const state = await stateWith({ e: { key: ['id'], time: 'at', thresholds, ...options } });
   await state.sendEach(...[1, 2, 0].map((n) => ({ id: 'a', n, at: NOW })), { id: null });
   await state.double('TRUE');
   await state.double('TRUE', ["'other' AS _fingerprint"]);
-  await state.engine.append(controlTotalsSchema(state.streams), []);
-
-  const [answers, statements] = [[], []];
-  const noting = (method) => (statement) => answers[answers.push(state.engine.warehouse[method](statement)) - 1];
-  await exercise({ dialect: duckDbSql, query: noting('query'), execute: noting('execute') }, state);
-  const answer = (statement) => {
-    statements.push({ ...statement, site: /shared\/.*:\d+/.exec(new Error().stack.replaceAll('\\', '/'))[0] });
-    return answers.shift();
-  };
-  await exercise({ dialect, query: answer, execute: answer }, state);
-  return { statements, streams: state.streams };
+  await state.engine.append(controlTotalsSchema(state.streams), [{ stream: 'e', day: NOW.slice(0, 10), count: 1n }]);
+  const statements = await statementsOf(state.engine.warehouse, (warehouse) => exercise(warehouse, state));
+  collected.set(id, { statements, streams: state.streams });
+  return collected.get(id);
 }
 
+/** These run only on DuckDB. */
+const EMBEDDED_ONLY = /^shared\/reconcile\/(retention|embedded-checks|complete\/by-ledger)\.ts$/;
+
 test('the statements that are analysed come from every place that issues one', async () => {
-  const { statements } = await statementsUnder({});
-  const sites = [...new Set(statements.map(({ site }) => site))].map((site) => site.split(':')[0]);
-  const calls = ['shared', 'functions', 'cli']
-    .flatMap((top) => readdirSync(join(ROOT, top), { recursive: true }).map((path) => `${top}/${path}`))
-    .map((path) => path.replaceAll('\\', '/'))
-    .filter((path) => path.endsWith('.ts') && !path.startsWith('shared/embedded/'))
-    .flatMap((path) => {
-      const found = readFileSync(join(ROOT, path), 'utf8').match(/warehouse\s*\.(query|execute)\(/g) ?? [];
-      return found.map(() => path);
-    });
-  expect(sites.sort()).toEqual(calls.sort());
+  const { statements } = await statementsUnder({ keep: 'first' });
+  const isCounted = (path) => /^shared\/(reconcile|tables|dedupe)\//.test(path) && !EMBEDDED_ONLY.test(path);
+  expect(sitesOf(statements)).toEqual(callsIn(isCounted));
 });
 
-if (!isInstalled()) reportMissing('the GoogleSQL analysis', 'Run "node test/zetasql/install.mjs"');
+describeWithZetaSql((analyserOver) => {
+  const DELETES = { keep: 'latest', orderBy: ['n', 'at'], deleteWhen: { op: 'd' }, columns: { n: 'integer' } };
+  const RAW = { format: 'raw', key: ['@attributes.id'], nullKeys: 'allow', time: undefined };
 
-describe.runIf(isInstalled())('ZetaSQL', () => {
-  let analyser;
-  beforeAll(async () => {
-    analyser = await startAnalyser(DATASET);
-  });
-  afterAll(() => analyser?.stop());
+  test.each([...KEEPS, ...KEEPS.map((keep) => ({ ...keep, ...TYPED })), DELETES, RAW])(
+    'accepts every statement under %j',
+    async (options) => {
+      const { statements, streams } = await statementsUnder(options);
+      await expectAccepted(await analyserOver(schemasOf(streams)), statements);
+    },
+  );
 
-  const KEEPS = [{ keep: 'first' }, { keep: 'earliest', orderBy: 'n' }, { keep: 'latest', orderBy: 'n' }];
-
-  test.each(
-    KEEPS.flatMap((keep) => [
-      [keep, 'no', {}],
-      [keep, 'all', TYPED],
-    ]),
-  )('accepts every statement under %j, with %s column types', async (keep, _, columns) => {
-    const { statements, streams } = await statementsUnder({ ...keep, ...columns });
-    const analyse = await analyser.over(schemasOf(streams));
-    for (const statement of statements) await expect(analyse(statement), statement.sql).resolves.toBeUndefined();
-  });
-
-  test.each(KEEPS)('accepts the current and join views under %j', async (keep) => {
-    const stream = { key: ['e'], ...TYPED, ...keep };
+  test.each([...KEEPS, DELETES])('accepts the current and join views under %j', async (keep) => {
+    const stream = { key: ['e'], ...keep, ...TYPED };
     const rules = parseRules({
       streams: { e: stream, from: stream },
       joins: { j: { from: 'e', to: 'from', match: { e: 'e' } } },
     });
-    const analyse = await analyser.over(schemasOf(rules.streams));
-    const views = viewsOf(rules, dialect);
+    const views = viewsOf(rules, dialect).map(({ sql }) => ({ sql: `CREATE VIEW v AS ${sql}` }));
     expect(views).toHaveLength(3);
-    for (const { sql } of views)
-      await expect(analyse({ sql: `CREATE VIEW v AS ${sql}` }), sql).resolves.toBeUndefined();
+    await expectAccepted(await analyserOver(schemasOf(rules.streams)), views);
   });
 
   test('rejects mistakes planted in those statements', async () => {
-    const { statements, streams } = await statementsUnder(TYPED);
-    const analyse = await analyser.over(schemasOf(streams));
+    const { statements, streams } = await statementsUnder({ keep: 'first', ...TYPED });
+    const analyse = await analyserOver(schemasOf(streams));
     const mistakes = [
       ['_fingerprint', '_fingerprints', /Unrecognized name/],
       ['.e_dropped`', '.e_ledger`', /Table not found/],

@@ -1,10 +1,7 @@
-import { existsSync } from 'node:fs';
-import { delimiter, join } from 'node:path';
 import { chromium } from 'playwright-core';
+import { onPath } from '../../tools/path.mjs';
 
-const onPath = (name) => (process.env.PATH ?? '').split(delimiter).map((folder) => join(folder, name));
-
-export const CHROMIUM = ['chromium', 'chromium-browser', 'google-chrome'].flatMap(onPath).find(existsSync);
+export const CHROMIUM = ['chromium', 'chromium-browser', 'google-chrome'].map(onPath).find(Boolean);
 
 /** Resolves no host name, so that neither the page nor the browser itself reaches out. */
 export const launch = () =>
