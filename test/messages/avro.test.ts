@@ -59,6 +59,13 @@ test('a few bytes that stand for a great deal of JSON are ledgered', async () =>
   expect(await causeFor(oneField(arrayOf(item)), hex('80 80 04 00'))).toBe('the message decodes to more than 32 MiB');
 });
 
+test('in JSON, millions of values are ledgered before they are parsed', async () => {
+  const unclosed = `{"v":[${'0,'.repeat(2_000_000)}`;
+  expect(await causeFor(oneField(arrayOf('int')), unclosed, { attributes: JSON_ENCODING })).toContain(
+    '2,000,000 values',
+  );
+});
+
 test('in JSON, a field that is left out has its default', async () => {
   const text = `{"type":"record","name":"R","fields":[
     {"name":"a","type":"long","default":9007199254740993},

@@ -87,6 +87,10 @@ describe('gzip', () => {
     expect(await causeFor({}, altered)).toContain('damaged gzip');
   });
 
+  test('with a record that no ledger could take is ledgered as it came', async () => {
+    expect(await causeFor({}, gzipSync(`{}\n{"a":"${'x'.repeat(9_000_000)}"}`))).toContain('over the limit');
+  });
+
   test('that inflates past 32 MiB is ledgered, without the rest being inflated', async () => {
     const tenGigabytes = Buffer.concat(Array(600).fill(gzipSync(Buffer.alloc(2 ** 24), { level: 9 })));
     expect(await causeFor({}, tenGigabytes)).toBe('the message inflates to more than 32 MiB');

@@ -10,7 +10,10 @@ const TOPIC = `projects/${PROJECT}/topics/firstseen-orders`;
 
 const ID = { name: 'id', type: 'string' };
 const NOTE = { name: 'note', type: ['null', 'string'], default: null };
-const schemaOf = (...fields) => ({ type: 'AVRO', definition: JSON.stringify({ type: 'record', name: 'Order', fields }) });
+const schemaOf = (...fields) => ({
+  type: 'AVRO',
+  definition: JSON.stringify({ type: 'record', name: 'Order', fields }),
+});
 
 describeOnEmulators('a Pub/Sub schema', () => {
   test('reads each message by its own revision, and one that cannot be fetched gives 503', async () => {

@@ -3,11 +3,12 @@ import { isUtf8 } from 'node:buffer';
 import type { Stream } from '../../config/rules.js';
 import type { Arrival, Attributes } from '../arrival.js';
 import { deliveryOf } from '../delivery.js';
+import { tooLarge } from '../json.js';
 import type { Message } from '../message.js';
 import { firstPublicationOf, type FirstPublication } from '../resend.js';
 import { openEnvelope, type Part } from './envelope.js';
 import { inflate, isGzip } from './gzip.js';
-import { checkRepeatedAttributes, countOf, Undecodable } from './limits.js';
+import { checkRepeatedAttributes, countOf, MAX_DECODED_PART_BYTES, Undecodable } from './limits.js';
 import { readWith, schemaFinder, type Schema, type SchemaSource } from './schemas.js';
 import { splitJson } from './split.js';
 
@@ -52,6 +53,7 @@ function decode(data: Buffer, first: FirstPublication, schema?: Schema, records?
   const values = isOneValue ? () => [json] : splitJson(json);
   const parts = () => partsOf(values(), records);
   const count = countOf(parts());
+  if (json !== data && json.length > MAX_DECODED_PART_BYTES) refuseHugeParts(parts());
 
   const [lone] = count === 1 ? parts() : [];
   if (lone?.problem !== undefined) throw new Undecodable(lone.problem);
@@ -91,6 +93,12 @@ function fits(read: () => unknown): boolean {
     return true;
   } catch {
     return false;
+  }
+}
+
+function refuseHugeParts(parts: Iterable<Part>): void {
+  for (const { json } of parts) {
+    if (json.length > MAX_DECODED_PART_BYTES) throw new Undecodable(tooLarge(json.length).cause);
   }
 }
 

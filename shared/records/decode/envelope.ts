@@ -67,10 +67,10 @@ export function openEnvelope(envelope: Buffer, path: string): Iterable<Part> {
 
 /** The member whose name covers the most steps, since a name may have dots. */
 function memberOnPath(object: Buffer, steps: string[]): { value: Buffer; steps: number } | undefined {
-  const path = `${steps.join('.')}.`;
+  if (steps.length === 0) return undefined;
+  const names = steps.map((_, last) => steps.slice(0, last + 1).join('.'));
   let best: { name: string; value: Buffer } | undefined;
-  for (const member of steps.length === 0 ? [] : membersOf(object)) {
-    if (!path.startsWith(`${member.name}.`)) continue;
+  for (const member of membersOf(object, (name) => names.includes(name))) {
     // A parser would keep one of the two, and the records of the other would be lost.
     if (member.name === best?.name) throw new Undecodable(`the message has two members named ${quoted(member.name)}`);
     if (!best || member.name.length > best.name.length) best = member;

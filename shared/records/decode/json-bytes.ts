@@ -21,6 +21,17 @@ export function skipSpace(json: Buffer, start = 0): number {
 /** Whether the bytes are a single value, as far as their brackets and quotes show. */
 export const isOneValue = (json: Buffer): boolean => skipSpace(json, endOfValue(json, skipSpace(json))) === json.length;
 
+/** About how many values the JSON holds: each follows a comma or an opening bracket. */
+export function countValues(json: Buffer): number {
+  let count = 0;
+  for (let at = 0; at < json.length; at++) {
+    const byte = json[at];
+    if (byte === BYTES.quote) at = closingQuote(json, at);
+    else if (byte === BYTES.comma || byte === BYTES.openObject || byte === BYTES.openArray) count++;
+  }
+  return count;
+}
+
 /** The position after the value that begins at `start`; past the length if it never ends. */
 function endOfValue(json: Buffer, start: number): number {
   let depth = 0;
@@ -47,36 +58,47 @@ function closingQuote(json: Buffer, opening: number): number {
   return Math.min(at, json.length);
 }
 
-/** Each item of the object or array that `json` is, where `endOfItem` finds the end of one. */
-function* itemsOf(json: Buffer, closing: number, endOfItem: (json: Buffer, start: number) => number) {
-  let at = skipSpace(json, 1);
-  while (json[at] !== closing) {
-    const end = endOfItem(json, at);
-    if (end === at || end >= json.length) throw broken();
-    yield json.subarray(at, end);
-    at = skipSpace(json, end);
-    if (json[at] === BYTES.comma) at = skipSpace(json, at + 1);
-    else if (json[at] !== closing) throw broken();
-  }
-  if (skipSpace(json, at + 1) !== json.length) throw broken();
+/** The position of the next item of an object or array, or of its closing bracket, after an item that ends at `end`. */
+function nextItem(json: Buffer, start: number, end: number, closing: number): number {
+  const after = skipSpace(json, end);
+  if (end === start || (json[after] !== BYTES.comma && json[after] !== closing)) throw broken();
+  return json[after] === closing ? after : skipSpace(json, after + 1);
+}
+
+function checkEndsAt(json: Buffer, closingAt: number): void {
+  if (skipSpace(json, closingAt + 1) !== json.length) throw broken();
 }
 
 /** `array` begins with its bracket. */
-export const elementsOf = (array: Buffer): Iterable<Buffer> => itemsOf(array, BYTES.closeArray, endOfValue);
-
-/** `object` begins with its brace. */
-export function* membersOf(object: Buffer): Iterable<{ name: string; value: Buffer }> {
-  for (const member of itemsOf(object, BYTES.closeObject, (json, at) => endOfValue(json, startOfValue(json, at)))) {
-    const name = stringIn(member.subarray(0, closingQuote(member, 0) + 1));
-    yield { name, value: member.subarray(startOfValue(member, 0)) };
+export function* elementsOf(array: Buffer): Iterable<Buffer> {
+  let at = skipSpace(array, 1);
+  while (array[at] !== BYTES.closeArray) {
+    const end = endOfValue(array, at);
+    const next = nextItem(array, at, end, BYTES.closeArray);
+    yield array.subarray(at, end);
+    at = next;
   }
+  checkEndsAt(array, at);
 }
 
-/** Skips a member's name and colon. */
-function startOfValue(json: Buffer, start: number): number {
-  const colon = skipSpace(json, closingQuote(json, start) + 1);
-  if (json[start] !== BYTES.quote || json[colon] !== BYTES.colon) throw broken();
-  return skipSpace(json, colon + 1);
+/** The members with a wanted name. `object` begins with its brace. */
+export function* membersOf(
+  object: Buffer,
+  isWanted: (name: string) => boolean,
+): Iterable<{ name: string; value: Buffer }> {
+  let at = skipSpace(object, 1);
+  while (object[at] !== BYTES.closeObject) {
+    const nameEnd = closingQuote(object, at);
+    const colon = skipSpace(object, nameEnd + 1);
+    if (object[at] !== BYTES.quote || object[colon] !== BYTES.colon) throw broken();
+    const written = object.toString('utf8', at + 1, nameEnd);
+    const name = written.includes('\\') ? stringIn(object.subarray(at, nameEnd + 1)) : written;
+    const start = skipSpace(object, colon + 1);
+    const end = endOfValue(object, start);
+    at = nextItem(object, start, end, BYTES.closeObject);
+    if (isWanted(name)) yield { name, value: object.subarray(start, end) };
+  }
+  checkEndsAt(object, at);
 }
 
 /** `json` is a string, with its quotes. */

@@ -10,6 +10,9 @@ export const MAX_MESSAGE_RECORDS = 100_000;
 /** Each row repeats its message's attributes. This bounds their length times the number of records. */
 export const MAX_REPEATED_ATTRIBUTE_BYTES = 128 * 2 ** 20;
 
+/** Neither the ledger nor the dead-letter topic could take a larger record, but both can take the message that held it. */
+export const MAX_DECODED_PART_BYTES = 9_000_000;
+
 /** For Avro and Protobuf, whose values are all held at once. */
 export const MAX_DECODED_VALUES = 2_000_000;
 
@@ -27,6 +30,9 @@ export function countOf(items: Iterable<unknown>): number {
   }
   return count;
 }
+
+export const tooManyValues = (): Undecodable =>
+  new Undecodable(`the message has more than ${formatCount(MAX_DECODED_VALUES)} values`);
 
 export const tooLargeDecoded = (verb: string): Undecodable =>
   new Undecodable(`the message ${verb} to more than ${MAX_DECODED_BYTES / 2 ** 20} MiB`);

@@ -1,6 +1,6 @@
 // What Avro and Protobuf share: how values are written as JSON, and how data that does not fit is reported.
 import { isUtf8 } from 'node:buffer';
-import { formatCount, quoted } from '../../text.js';
+import { quoted } from '../../text.js';
 import { magnitudeOf, parseDecimal, scaled } from '../decimal.js';
 import {
   ExactNumber,
@@ -15,7 +15,8 @@ import {
 } from '../json.js';
 import { inRange } from '../standard-time.js';
 import { floorDivide, formatTime } from '../time.js';
-import { MAX_DECODED_BYTES, MAX_DECODED_VALUES, tooLargeDecoded, Undecodable } from './limits.js';
+import { countValues } from './json-bytes.js';
+import { MAX_DECODED_BYTES, MAX_DECODED_VALUES, tooLargeDecoded, tooManyValues, Undecodable } from './limits.js';
 
 /** Data that does not fit its schema. `problem` says what is wrong with a value, and never holds the value. */
 export class Misfit extends Undecodable {
@@ -43,9 +44,7 @@ export class Budget {
 
   /** Counts one value, and the length of a name or text that goes with it. */
   spend(characters = 0): void {
-    if (++this.values > MAX_DECODED_VALUES) {
-      throw new Undecodable(`the message has more than ${formatCount(MAX_DECODED_VALUES)} values`);
-    }
+    if (++this.values > MAX_DECODED_VALUES) throw tooManyValues();
     this.characters += characters;
     if (this.characters > MAX_DECODED_BYTES) throw tooLargeDecoded('decodes');
   }
@@ -73,11 +72,9 @@ export function deeper(depth: number): number {
   return depth + 1;
 }
 
-/** Pub/Sub's limit for a message. Parsing takes up to twenty times as much memory. */
-const MAX_JSON_ENCODED_BYTES = 10 * 2 ** 20;
-
 export function parseJsonEncoded(data: Buffer): Json {
-  if (data.length > MAX_JSON_ENCODED_BYTES) throw new Undecodable('the message is over 10 MiB in the JSON encoding');
+  // Parsing comes before the budget, and millions of values would take most of a gigabyte.
+  if (countValues(data) > MAX_DECODED_VALUES) throw tooManyValues();
   const value = parseJson(utf8Text(data));
   if (value instanceof Unreadable) throw new Undecodable(value.cause);
   return value;
