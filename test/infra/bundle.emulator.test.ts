@@ -1,20 +1,26 @@
 import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
-import { existsSync } from 'node:fs';
+import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { parse } from 'yaml';
+import { DAY_MS } from '../../dist/shared/config/duration.js';
+import { parseRules } from '../../dist/shared/config/parse.js';
+import { adoptStream } from '../../dist/shared/dedupe/remembered-rules.js';
+import { googleBackend } from '../../dist/shared/google/backend.js';
 import { post } from '../emulators/function.mjs';
 import { until } from '../emulators/processes.mjs';
 import { concurrentCopies, RULES } from '../emulators/scenario.js';
-import { deploy, env, runFunction } from '../emulators/vitest.mjs';
+import { deploy, emulatorTest, env, runFunction } from '../emulators/vitest.mjs';
 import { npm } from '../package/npm.js';
 import { scratch } from '../support/cli.js';
-import { build, manifestIn, PROJECT, sharedFolder } from './support/build.js';
+import { build, manifestIn, oneStream, PROJECT, sharedFolder } from './support/build.js';
 import { lacking } from './support/permissions.js';
 import { has, NODE_24 } from './support/tools.js';
 
 const RECORDER = new URL('support/record-calls.mjs', import.meta.url).href;
+
+const order = (transaction_id, agoMs) => ({ transaction_id, amount: 1, event_time: new Date(Date.now() - agoMs) });
 
 /** The manifest's tables and views, as BigQuery's API takes them. */
 function tablesOf({ dataset: { tables, views, joins } }) {
@@ -50,10 +56,11 @@ describe.runIf(env && has('tools'))('the bundle, installed by itself and run on 
     npm(source, 'ci');
   });
 
-  test('is on the runtime that it is deployed on, with no DuckDB', () => {
+  test('is on the runtime that it is deployed on, with no DuckDB, Avro or Bigtable', () => {
     const major = /\d+/.exec(execFileSync(NODE_24, ['--version'], { encoding: 'utf8' }))[0];
     expect(manifestIn(out).functions.dedupe.runtime).toBe(`nodejs${major}`);
-    expect(existsSync(join(source, 'node_modules/@duckdb'))).toBe(false);
+    const unneeded = ['@duckdb', 'avsc', '@google-cloud/bigtable'];
+    expect(unneeded.filter((name) => existsSync(join(source, 'node_modules', name)))).toEqual([]);
   });
 
   test("keeps each key once, with its own rules file and the manifest's tables", async () => {
@@ -62,61 +69,60 @@ describe.runIf(env && has('tools'))('the bundle, installed by itself and run on 
     await concurrentCopies({ tables, source, node: NODE_24, env: { FIRSTSEEN_CONFIG: undefined } });
   });
 
+  /** Starts a function with the manifest's environment, and has it log its API calls. */
+  function startRecorded(deployment, manifest, target) {
+    const unset = { FIRSTSEEN_PROJECT: undefined, FIRSTSEEN_NAME: undefined };
+    const variables = { ...unset, ...manifest.functions[target].environment, NODE_OPTIONS: `--import=${RECORDER}` };
+    return runFunction(deployment, { source, node: NODE_24, target, env: variables });
+  }
+
   test('makes only calls that are granted, and logs what each metric counts', async () => {
     const project = `test-${randomBytes(6).toString('hex')}`;
     const rules = { streams: { orders: { ...parse(RULES).streams.payments, keep: 'latest', forward: 'clean' } } };
-    const manifest = manifestIn(await build(scratch(), rules), project);
+    const manifest = manifestIn(await build(scratch(), rules, { lookupBudget: 0 }), project);
     const deployment = await deploy(rules, { project, tables: tablesOf(manifest) });
-    const start = (target) => {
-      const own = {
-        FIRSTSEEN_PROJECT: undefined,
-        FIRSTSEEN_NAME: undefined,
-        ...manifest.functions[target].environment,
-      };
-      return runFunction(deployment, {
-        source,
-        node: NODE_24,
-        target,
-        env: { ...own, NODE_OPTIONS: `--import=${RECORDER}` },
-      });
-    };
-    const [dedupe, reconcile] = await Promise.all([start('dedupe'), start('reconcile')]);
-    const order = (transaction_id, amount, agoMs) => ({
-      transaction_id,
-      amount,
-      event_time: new Date(Date.now() - agoMs),
-    });
+    const [dedupe, reconcile] = await Promise.all(
+      ['dedupe', 'reconcile'].map((target) => startRecorded(deployment, manifest, target)),
+    );
 
-    // A row, a better one that leaves work for reconciliation, a rejection, and a late record that needs a lookup.
-    for (const record of [order('a', 1, 9000), order('a', 2, 0), order(null, 3, 0), order('b', 4, 7_200_000)]) {
-      expect(await dedupe.push('orders', record)).toBe(204);
-    }
-    for (const { body } of Object.values(manifest.jobs))
+    // Two rows, a better one that leaves work for reconciliation, a rejection, and a record that needs a lookup.
+    const records = [order('a', 9000), order('b', 0), order('a', 0), order(null, 0), order('old', 20 * DAY_MS)];
+    for (const record of records) expect(await dedupe.push('orders', record)).toBe(204);
+    for (const { body } of Object.values(manifest.jobs)) {
       expect((await post(`${reconcile.url}/`, JSON.parse(body))).status).toBe(200);
+    }
     expect(await deployment.count('orders')).toBe(2);
     await deployment.pubSub('DELETE', `projects/${project}/topics/clean`);
-    expect(await dedupe.push('orders', order('c', 5, 0))).toBe(503);
+    expect(await dedupe.push('orders', order('c', 0))).toBe(503);
 
     const logs = () =>
       Object.entries({ dedupe, reconcile }).flatMap(([member, running]) =>
         running.logs().map((line) => ({ member, line })),
       );
     const isFed = (metric) => logs().some(({ member, line }) => feeds(line, manifest.functions[member].name, metric));
-    for (const [name, metric] of Object.entries(manifest.metrics))
+    for (const [name, metric] of Object.entries(manifest.metrics)) {
       await until(`a line for ${name}`, () => isFed(metric));
+    }
 
     const calls = logs().filter(({ line }) => line.message === 'api call');
-    const expected = [
-      'batchWrite',
-      'batchGetDocuments',
-      'runQuery',
-      'appendRows',
-      'publish',
-      'POST /queries',
-      'select',
-      'dml',
-    ];
+    const expected = 'batchWrite,batchGetDocuments,runQuery,appendRows,publish,POST /queries,select,dml'.split(',');
     expect(calls.map(({ line }) => line.call)).toEqual(expect.arrayContaining(expected));
     expect(calls.flatMap(({ member, line }) => lacking(manifest, member, line.call, line.on))).toEqual([]);
   });
+});
+
+emulatorTest('build --project refuses what the function would, and stores nothing', async () => {
+  const deployment = await deploy(oneStream());
+  const { project } = deployment;
+  const otherKey = oneStream({ key: ['other'] });
+  // The stream has had no message, so any key will do, and the second build shows that the first left no trace.
+  expect(manifestIn(await build(scratch(), otherKey, { project })).keyRulesCheckedIn).toBe(project);
+  await build(scratch(), oneStream(), { project });
+
+  const backend = googleBackend({ project, name: 'firstseen' });
+  await adoptStream(parseRules(oneStream()).streams[0], backend.rules, Date.now());
+  await backend.close();
+  const dir = scratch();
+  await expect(build(dir, otherKey, { project })).rejects.toThrow('was made under other rules');
+  expect(readdirSync(dir)).toEqual(['firstseen.yaml']);
 });

@@ -8,7 +8,7 @@ import { rules } from './support/build.js';
 import { has, requireTool } from './support/tools.js';
 
 const manifestNamed = (name) => manifestOf(parseRules(rules()), name, '1h');
-const { alerts, metrics, dashboard, streams } = manifestNamed('pay-eu');
+const { alerts, metrics, dashboard, routineLogs, streams } = manifestNamed('pay-eu');
 const charted = dashboard.gridLayout.widgets.flatMap(({ xyChart }) => xyChart.dataSets);
 const queries = [
   ...Object.values(alerts).map(({ query }) => query),
@@ -58,4 +58,13 @@ test('the runbook has an entry for each alert', () => {
   expect(headings).toEqual(
     expect.arrayContaining(Object.values(alerts).map(({ displayName }) => displayName.split(': ')[1])),
   );
+});
+
+test('only the successful requests and batches of the dedupe function are kept out of log storage', () => {
+  expect(routineLogs.filter.split(' AND ')).toEqual([
+    'resource.type="cloud_run_revision"',
+    'resource.labels.service_name="pay-eu-dedupe"',
+    'severity<WARNING',
+    '(httpRequest.status=204 OR jsonPayload.message="batch")',
+  ]);
 });
