@@ -23,7 +23,7 @@ const ANY_FOLDERS = Symbol('**');
 
 /** Spark's rule, and the placeholders that Hadoop leaves in a bucket. `_day=1` is a partition all the same. */
 const isHidden = (name: string) => /^\.|^_[^=]*$|_\$folder\$$|\._COPYING_$/.test(name);
-const NOT_DATA = /\.(?:md|ya?ml|html|crc|md5|sha256)$/i;
+const NOT_DATA = /\.(?:md|ya?ml|html|crc|md5|sha256|duckdb(?:\.wal)?)$/i;
 
 /** A table's log says which of its files still count, so reading them all would bring back deleted rows. */
 const TABLE_LOGS = new Map([

@@ -87,7 +87,10 @@ export async function* blocksOf(
     open = new OpenLine(limit);
     open.add(chunk.subarray(end));
   }
-  if (open.length > limit) return yield open.excerpt();
+  if (open.length > limit) {
+    yield open.excerpt();
+    return;
+  }
   // An editor may have added a line feed to a file whose lines end in carriage returns.
   const last = Buffer.concat(open.parts);
   const length = last.findLastIndex((byte) => byte !== LF) + 1;

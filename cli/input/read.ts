@@ -64,8 +64,7 @@ export async function* readRecords(paths: string[], options: ReadOptions): Async
 }
 
 async function recordsIn(reading: Reading, input: Input, file: InputFile): Promise<Chunks> {
-  const { messages } = reading.options;
-  const stream = streamOf(reading.options);
+  const { messages, stream } = reading.options;
   const read = (each: Reading) => withFolderColumns(each, input, file);
   if (!messages) return withMessagesHint(reading, await read(reading));
   if (!stream) throw new UsageError('this command does not take --messages');
@@ -106,7 +105,7 @@ async function readerFor(reading: Reading, input: Input, { size }: InputFile): P
   const text = await asUtf8(name, input.bytes, options.encoding);
   if (!isCsv(await startOf(text.bytes), named, options)) {
     const read = (each: Reading) => readJson(each, text.bytes, named === 'jsonl');
-    const inside = options.messages || options.records !== undefined ? undefined : streamOf(options)?.decoding.records;
+    const inside = options.messages || options.records !== undefined ? undefined : options.stream?.decoding.records;
     return withStandardDates(reading, inside === undefined ? read(reading) : readEnvelopes(reading, inside, read));
   }
   const { readCsv } = await import('./csv/read.js');
@@ -118,5 +117,3 @@ function isCsv(start: string, named: NamedFormat | undefined, { format }: ReadOp
   if (named !== undefined) return (named === 'csv' || named === 'tsv') && (format !== undefined || !looksJson);
   return !(looksJson || start === '' || start.startsWith('{') || /^\{".*\}\s*$/m.test(start));
 }
-
-const streamOf = ({ stream }: ReadOptions) => (typeof stream === 'object' ? stream : undefined);

@@ -12,8 +12,8 @@ export interface ReadOptions extends ReadFlags {
   fields: Fields;
   /** Where the rules say how times are spelled, the reader leaves them as they are. */
   timeFormat?: string;
-  /** The rules by which `--messages` decodes, and whose `records` applies to JSON files. A name is passed over. */
-  stream?: Stream | string;
+  /** The rules by which `--messages` decodes, and whose `records` applies to JSON files. */
+  stream?: Stream;
   /** The size limit for a JSON value, where it holds records and is not one itself. */
   maxRecordBytes?: number;
   /** The files and folders that the command writes. They are left out of an input folder or pattern. */

@@ -27,6 +27,8 @@ export async function copyTo(file: string, rows: Rows, { connection, rowBytes }:
   // A row group waits in memory, with a dictionary for each column, so wide or large rows get smaller groups.
   const fitting = Math.ceil(ROW_GROUP_BYTES / (rowBytes + CELL_BYTES * rows.columnCount));
   const options = ['FORMAT parquet', `ROW_GROUP_SIZE ${Math.min(fitting, MAX_ROW_GROUP_ROWS)}`];
+  // DuckDB then keeps Parquet's own geometry type, and makes up no GeoParquet metadata beside the input's.
+  options.push("GEOPARQUET_VERSION 'NONE'");
   if (geo !== undefined) options.push(`KV_METADATA {geo: ${quotedString(geo)}}`);
   const result = await connection.run(
     `COPY (${rows.sql}) TO ${quotedString(file)} (${options.join(', ')})`,

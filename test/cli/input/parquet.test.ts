@@ -190,6 +190,13 @@ describe('GeoParquet', () => {
     });
   });
 
+  test("keeps Parquet's own geometry type", async () => {
+    const input = await parquetOf("SELECT 'POINT (1 2)'::GEOMETRY AS shape", ", GEOPARQUET_VERSION 'NONE'");
+    const { rows, sources } = await read({ 'out.parquet': await convert({ 'in.parquet': input }, 'out.parquet') });
+    expect(rows).toEqual([{ shape: POINT.toString('base64') }]);
+    expect(sources[0].parquet.columns).toEqual([{ name: 'shape', type: expect.stringMatching(/^GEOMETRY/) }]);
+  });
+
   test('of several files is described as a whole, unless their coordinate systems differ', async () => {
     const first = await geoParquet({ bbox: [1, 2, 1, 2] });
     const { geo } = await copied({
