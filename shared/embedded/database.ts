@@ -3,6 +3,7 @@ import { resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DuckDBInstance, type DuckDBConnection } from '@duckdb/node-api';
 import { checkFormat, FORMAT_VERSION } from '../dedupe/format-version.js';
+import { fileProblem } from '../disk.js';
 import { messageOf, UsageError } from '../errors.js';
 import { databasePath } from './folder.js';
 import { Session } from './session.js';
@@ -50,7 +51,7 @@ export class Database {
       });
     } catch (cause) {
       if (isLockedError(cause)) return undefined;
-      throw new UsageError(`cannot open the state in ${dir}: ${messageOf(cause)}`, { cause });
+      throw new UsageError(`cannot open the state in ${dir}: ${fileProblem(cause)}`, { cause });
     }
     // `forget` replaces the file with a rewritten one, and what was written to the old one would be lost.
     if (inode !== undefined && inode !== inodeOf(path)) {
