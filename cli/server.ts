@@ -30,7 +30,7 @@ const HOST = '127.0.0.1';
 const MAX_GATE_WAIT_MS = 240_000;
 
 export async function startServer(rules: Rules, dir: string, port: number): Promise<LocalServer> {
-  const backend = await EmbeddedBackend.create(dir);
+  const backend = await EmbeddedBackend.create(dir, fetchSchema);
   try {
     return await listen(rules, backend, port);
   } catch (error) {
@@ -40,7 +40,7 @@ export async function startServer(rules: Rules, dir: string, port: number): Prom
 }
 
 async function listen(rules: Rules, backend: EmbeddedBackend, port: number): Promise<LocalServer> {
-  const options = { memory: recordMemory(realRuntime), schemas: fetchSchema };
+  const options = { memory: recordMemory(realRuntime) };
   const opened = await backend.database.main.transaction(async () => {
     const pipelines = new Map<string, Pipeline>();
     for (const stream of rules.streams) pipelines.set(stream.name, await openPipeline(stream, backend, options));

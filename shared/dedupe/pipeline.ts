@@ -1,12 +1,12 @@
 // A message's way through a stream: decode it, read each record by the rules, and hand it to the protocol.
 import type { Stream } from '../config/rules.js';
 import type { Arrival } from '../records/arrival.js';
-import { openDecoder, type SchemaSource } from '../records/decode/decoder.js';
+import { openDecoder } from '../records/decode/decoder.js';
 import { isRejection, type Event, type Rejection } from '../records/event.js';
 import type { Message } from '../records/message.js';
 import { readerFor } from '../records/reader.js';
 import type { Context } from './context.js';
-import { dropBeforeClaim, dropByRules } from './drops.js';
+import { dropBeforeClaim } from './drops.js';
 import { Intake, recordMemory } from './intake.js';
 import { lookupBudgetBytes } from './lookup-budget.js';
 import type { MemoryBudget } from './memory-budget.js';
@@ -19,8 +19,6 @@ import { realRuntime, type Runtime } from './runtime.js';
 import type { Backend } from './stores.js';
 import { timingFor, type Timing } from './timing.js';
 
-export { dropByRules };
-
 export interface Pipeline {
   /** Resolves once each record of the message is durable in the table or the ledger. */
   accept(message: Message): Promise<void>;
@@ -29,8 +27,6 @@ export interface Pipeline {
 export interface PipelineOptions {
   runtime?: Runtime;
   timing?: Timing;
-  /** Takes the place of the backend's. */
-  schemas?: SchemaSource;
   /** From `recordMemory`. A process with several streams gives them the same one. */
   memory?: MemoryBudget;
   /** What the stream's lookups may bill in a day. */
@@ -40,7 +36,7 @@ export interface PipelineOptions {
 export async function openPipeline(rules: Stream, backend: Backend, options: PipelineOptions = {}): Promise<Pipeline> {
   const { runtime = realRuntime, timing = timingFor(), memory = recordMemory(runtime) } = options;
   // First, so that rules with a bad schema are not remembered.
-  const decode = await openDecoder(rules, options.schemas ?? backend.schemas);
+  const decode = await openDecoder(rules, backend.schemas);
   const { stream, history, warnings } = await adoptStream(rules, backend.rules, runtime.nowMs());
   for (const warning of warnings) {
     runtime.log({ severity: 'WARNING', message: 'rules changed', stream: stream.name, warning });

@@ -24,7 +24,7 @@ export function setUp(rules = {}) {
   const chance = { ...chanceFrom(1), happens: () => false };
 
   /** Starts an instance, which meets each of `faults` once. `alter` may change its stores. */
-  async function start(faults = {}, { changes = {}, alter = (_stores) => {}, ...options } = {}) {
+  async function start(faults = {}, { changes = {}, alter = undefined, schemas = undefined, ...options } = {}) {
     const faultIn = (operation) => {
       calls.push(operation);
       const fault = faults[operation];
@@ -34,10 +34,10 @@ export function setUp(rules = {}) {
     const { backend, runtime, logs } = new Instance({ cloud, clock, chance, faultIn });
     const open = async (stream) => {
       const stores = await backend.open(stream);
-      alter(stores);
+      alter?.(stores);
       return stores;
     };
-    const pipeline = await openPipeline(streamWith(changes), { ...backend, open }, { runtime, ...options });
+    const pipeline = await openPipeline(streamWith(changes), { ...backend, open, schemas }, { runtime, ...options });
 
     /** Returns an answer that is filled in as the clock runs. */
     function send(id, content, publishedAtMs = clock.nowMs, attributes = {}) {
