@@ -14,10 +14,17 @@ export async function startFunction(
   { source = ROOT, node = process.execPath, target = 'dedupe', port = 0, env = {} } = {},
 ) {
   const framework = createRequire(join(source, 'package.json')).resolve('@google-cloud/functions-framework');
-  const args = ['--import', PRELOAD, join(dirname(framework), 'main.js'), `--target=${target}`, `--port=${port}`];
+  const args = ['--import', PRELOAD, join(dirname(framework), 'main.js'), `--port=${port}`];
   const started = await startProcess(`The function ${target}`, node, args, {
     cwd: source,
-    env: { PATH: process.env.PATH, TZ: process.env.TZ, NODE_ENV: 'production', ...deployment.env, ...env },
+    env: {
+      PATH: process.env.PATH,
+      TZ: process.env.TZ,
+      NODE_ENV: 'production',
+      FUNCTION_TARGET: target,
+      ...deployment.env,
+      ...env,
+    },
     isReady: (output) => /^listening on port (\d+)\n/m.exec(output)?.[1],
   });
   const url = `http://${HOST}:${started.ready}`;
