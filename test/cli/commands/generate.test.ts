@@ -25,11 +25,13 @@ test.each([
   const { total, unique, exact, restamped, varied, late } = readJson(dir, 'true.json');
   const rules = /find the copies: (.*)/.exec(stderr)[1].split(' ');
   expect((await firstseenHere(dir, ['run', out, ...rules, '--report', 'run.json'])).status).toBe(0);
+  // --normalize covers the key. A varied payment differs only there; a varied customer differs in its name too.
+  const conflict = what === 'customers' ? varied : 0;
   expect(readJson(dir, 'run.json')).toEqual({
     received: total,
     kept: unique,
-    duplicate: exact + restamped,
-    conflict: varied,
+    duplicate: exact + restamped + varied - conflict,
+    conflict,
     superseded: 0,
     late,
     rejected: 0,
