@@ -14,11 +14,9 @@ test("the tutorial's commands, run in order, print what it shows", async () => {
   expect(steps).toHaveLength(6);
 
   const dir = scratch();
-  const { status, stdout, stderr } = await shell(
-    dir,
-    steps.map(([, commands]) => `${commands}echo '${STEP_END}'`),
-  );
-  expect(status, stderr).toBe(0);
+  const script = steps.map(([, commands]) => `${commands}echo '${STEP_END}'`);
+  const { status, stdout } = await shell(dir, ['exec 2>&1', ...script]);
+  expect(status, stdout).toBe(0);
   const printed = stdout.split(STEP_END);
   for (const [index, [, , shown]] of steps.entries()) {
     if (shown !== undefined) expect(printed[index]).toContain(shown);
