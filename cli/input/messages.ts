@@ -141,7 +141,7 @@ export async function* readEnvelopes(reading: Reading, path: string, read: FileR
 function recordsIn(envelope: FileRecord, path: string): FileRecord[] {
   if (envelope.problem !== undefined) return [envelope];
   const { source, line } = envelope;
-  return Array.from(openEnvelope(Buffer.from(envelope.payload), path), ({ json, problem }) => {
+  return openEnvelope(Buffer.from(envelope.payload), path).map(({ json, problem }) => {
     return { source, line, payload: isUtf8(json) ? json.toString() : json, problem };
   });
 }

@@ -4,7 +4,7 @@ import type { Arrival } from '../records/arrival.js';
 import type { OutgoingMessage } from '../records/message.js';
 import { resent } from '../records/resend.js';
 import type { Micros } from '../records/time.js';
-import { ledgerRow, type Drop } from '../tables/rows.js';
+import { ledgerRow, type Drop, type Row } from '../tables/rows.js';
 import type { StreamStores } from './stores.js';
 import { LEDGER_TIMEOUT_MS } from './timing.js';
 
@@ -19,14 +19,16 @@ export async function writeLedger(
   now: Micros,
 ): Promise<void> {
   const noCells = Object.fromEntries(stream.columns.map(({ name }) => [name, null]));
-  const append = async (entries: readonly Drop[], cleared: object = {}) => {
+  /** Returns the entries that were refused, each with its cause. */
+  const append = async (entries: readonly Drop[], cleared: Row = {}) => {
     if (entries.length === 0) return [];
     const rows = entries.map((drop) => Object.assign(ledgerRow(stream, drop, now), cleared));
     const refusals = await stores.ledger.append(rows, LEDGER_TIMEOUT_MS);
     return refusals.map(({ index, cause }) => ({ ...(entries[index] as Drop), cause }));
   };
 
-  const unfit = await append(await append(drops), noCells);
+  const refusedWhole = await append(drops);
+  const unfit = await append(refusedWhole, noCells);
   if (unfit.length === 0) return;
   await stores.deadLetters.publish(unfit.map(({ record }) => deadLetter(record.arrival)));
   const noted = unfit.map(({ cause, ...drop }) => {

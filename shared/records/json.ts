@@ -97,7 +97,10 @@ function syntaxProblem(error: unknown): string {
 function nestsDeeper(value: object, levels: number): boolean {
   if (levels === 0) return true;
   const children: unknown[] = Array.isArray(value) ? value : Object.values(value);
-  return children.some((child) => typeof child === 'object' && child !== null && nestsDeeper(child, levels - 1));
+  for (const child of children) {
+    if (typeof child === 'object' && child !== null && nestsDeeper(child, levels - 1)) return true;
+  }
+  return false;
 }
 
 /** Rewrites each number that is outside a string. */

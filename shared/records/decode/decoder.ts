@@ -8,13 +8,13 @@ import type { Message } from '../message.js';
 import { firstPublicationOf, type FirstPublication } from '../resend.js';
 import { openEnvelope, type Part } from './envelope.js';
 import { inflate, isGzip } from './gzip.js';
-import { checkRepeatedAttributes, countOf, MAX_DECODED_PART_BYTES, Undecodable } from './limits.js';
+import { checkRepeatedAttributes, collectRecords, MAX_DECODED_PART_BYTES, Undecodable } from './limits.js';
 import { readWith, schemaFinder, type Schema, type SchemaSource } from './schemas.js';
 import { splitJson } from './split.js';
 
 export type { SchemaSource };
 
-/** A message's records. Each is cut out only when its turn comes, so a large message can be worked through in parts. */
+/** A message's records. Each becomes text only when its turn comes, so a large message can be worked through in parts. */
 export interface Decoded extends Iterable<Arrival> {
   readonly count: number;
   /** The size of the decoded data, which is held for as long as this is. */
@@ -50,59 +50,43 @@ export async function openDecoder(stream: Stream, schemas?: SchemaSource): Promi
 function decode(data: Buffer, first: FirstPublication, schema?: Schema, records?: string): Decoded {
   const json = jsonOf(data, first.attributes, schema);
   const isOneValue = schema !== undefined || (first.isPart && json === data);
-  const values = isOneValue ? () => [json] : splitJson(json);
-  const parts = () => partsOf(values(), records);
-  const count = countOf(parts());
-  if (json !== data && json.length > MAX_DECODED_PART_BYTES) refuseHugeParts(parts());
+  const parts = collectRecords(partsOf(isOneValue ? [json] : splitJson(json), records));
+  checkRepeatedAttributes(first.attributes, parts.length);
+  const huge = json === data ? undefined : parts.find((part) => part.json.length > MAX_DECODED_PART_BYTES);
+  if (huge) throw new Undecodable(tooLarge(huge.json.length).cause);
 
-  const [lone] = count === 1 ? parts() : [];
+  const [lone] = parts.length === 1 ? parts : [];
   if (lone?.problem !== undefined) throw new Undecodable(lone.problem);
   if (lone) {
     const arrival = arrivalOf(lone, first, 0);
     if (lone.json === json && json !== data) arrival.bytes = data;
     return only(arrival, json.length);
   }
-  checkRepeatedAttributes(first.attributes, count);
   return {
-    count,
+    count: parts.length,
     bytes: json.length,
     *[Symbol.iterator]() {
-      let position = 0;
-      for (const part of parts()) yield arrivalOf(part, first, position++);
+      for (const [position, part] of parts.entries()) yield arrivalOf(part, first, position);
     },
   };
 }
 
 function jsonOf(data: Buffer, attributes: Attributes, schema?: Schema): Buffer {
-  const read = (bytes: Buffer) => (schema ? readWith(schema, bytes, attributes) : bytes);
-  if (!isGzip(data)) return read(data);
-  let inflated: Buffer;
+  if (!schema) return isGzip(data) ? inflate(data) : data;
+  if (!isGzip(data)) return readWith(schema, data, attributes);
   try {
-    inflated = inflate(data);
-  } catch (error) {
+    return readWith(schema, inflate(data), attributes);
+  } catch (asGzip) {
     // An Avro record may begin with gzip's first bytes by chance.
-    if (schema && fits(() => read(data))) return read(data);
-    throw error;
-  }
-  return read(inflated);
-}
-
-function fits(read: () => unknown): boolean {
-  try {
-    read();
-    return true;
-  } catch {
-    return false;
+    try {
+      return readWith(schema, data, attributes);
+    } catch {
+      throw asGzip;
+    }
   }
 }
 
-function refuseHugeParts(parts: Iterable<Part>): void {
-  for (const { json } of parts) {
-    if (json.length > MAX_DECODED_PART_BYTES) throw new Undecodable(tooLarge(json.length).cause);
-  }
-}
-
-function* partsOf(values: Iterable<Buffer>, records: string | undefined): Iterable<Part> {
+function* partsOf(values: Buffer[], records: string | undefined): Iterable<Part> {
   for (const json of values) {
     if (records === undefined) yield { json };
     else yield* openEnvelope(json, records);

@@ -4,7 +4,7 @@ import { quoted } from '../../text.js';
 import type { Stage } from '../arrival.js';
 import { BYTES } from '../json-array.js';
 import { elementsOf, membersOf, skipSpace, stringIn, withoutByteOrderMark } from './json-bytes.js';
-import { countOf, Undecodable } from './limits.js';
+import { collectRecords, Undecodable } from './limits.js';
 
 /** What becomes one arrival. */
 export interface Part {
@@ -29,7 +29,7 @@ interface Place {
  * The records, and each part of the envelope that lacks them. Such a part keeps its path, so that it is an envelope
  * by itself and can be replayed once the path is put right.
  */
-export function openEnvelope(envelope: Buffer, path: string): Iterable<Part> {
+export function openEnvelope(envelope: Buffer, path: string): Part[] {
   const problem = `the message has no array of records at ${quoted(path)}`;
 
   function* walk(place: Place): Iterable<Part> {
@@ -54,15 +54,13 @@ export function openEnvelope(envelope: Buffer, path: string): Iterable<Part> {
   }
 
   const json = withoutByteOrderMark(envelope);
-  const parts = () => walk({ json: json.subarray(skipSpace(json)), taken: [], left: path.split('.'), level: 0 });
-  // A broken envelope gives no record at all, since a missing bracket may have moved their bounds.
   try {
-    countOf(parts());
+    return collectRecords(walk({ json: json.subarray(skipSpace(json)), taken: [], left: path.split('.'), level: 0 }));
   } catch (error) {
     if (!(error instanceof Undecodable)) throw error;
+    // A broken envelope gives no record at all, since a missing bracket may have moved their bounds.
     return [{ json: envelope, stage: 'envelope', problem: error.message }];
   }
-  return parts();
 }
 
 /** The member whose name covers the most steps, since a name may have dots. */

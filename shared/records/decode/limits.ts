@@ -20,15 +20,14 @@ export const MAX_DECODED_VALUES = 2_000_000;
 export class Undecodable extends Error {}
 
 /** Gives up as soon as there are more than a message may hold. */
-export function countOf(items: Iterable<unknown>): number {
-  const iterator = items[Symbol.iterator]();
-  let count = 0;
-  while (!iterator.next().done) {
-    if (++count > MAX_MESSAGE_RECORDS) {
+export function collectRecords<T>(records: Iterable<T>): T[] {
+  const collected: T[] = [];
+  for (const record of records) {
+    if (collected.push(record) > MAX_MESSAGE_RECORDS) {
       throw new Undecodable(`the message has more than ${formatCount(MAX_MESSAGE_RECORDS)} records`);
     }
   }
-  return count;
+  return collected;
 }
 
 export const tooManyValues = (): Undecodable =>
