@@ -51,9 +51,13 @@ async function recordsOf(path: string, streams: Stream[], known: string[]): Prom
   return records.flat();
 }
 
-function totalIn({ payload, problem }: FileRecord, streams: Stream[], known: string[]): [Stream, ControlTotal] {
+function totalIn(
+  { payload, converted, problem }: FileRecord,
+  streams: Stream[],
+  known: string[],
+): [Stream, ControlTotal] {
   if (problem !== undefined) throw new UsageError(problem);
-  const row = JSON.parse(payload as string) as Record<string, string | null>;
+  const row = JSON.parse(converted ?? String(payload)) as Record<string, string | null>;
   const cells = new Map(Object.entries(row).filter((cell): cell is [string, string] => Boolean(cell[1])));
   const stream = pickStream(streams, cells.get('stream')?.trim(), 'the column stream');
   const own = namesOf([stream]);
