@@ -24,10 +24,13 @@ export interface Expired {
 }
 
 /**
- * The keys whose rows have expired while the ledger still has copies that lost to them. Without it, Complete would
+ * The keys whose rows have expired, for as long as the ledger has copies that lost to them. Without it, Complete would
  * take those rows for lost. A state folder gains it when a stream first has `retention.table`.
  */
 const EXPIRED_KEYS = '_expired_keys';
+
+/** A copy can lose to a row just before that is deleted, and reach the ledger just after. */
+const IN_FLIGHT_MS = 60_000;
 
 /** For the embedded engine. Safe to interrupt: keys are noted before their rows are deleted. */
 export async function applyRetention(
@@ -39,38 +42,33 @@ export async function applyRetention(
   if (tableMs === undefined && droppedMs === undefined) return undefined;
   const table = warehouse.dialect.table(stream.name);
   const ledger = warehouse.dialect.table(ledgerName(stream.name));
-  const execute = (text: (sql: StatementBuilder) => string) => {
+  const execute = (linesOf: (sql: StatementBuilder) => string[]) => {
     const sql = new StatementBuilder(warehouse.dialect);
-    return warehouse.execute(sql.statement(text(sql)));
+    return warehouse.execute(sql.statement(...linesOf(sql)));
   };
-  const cutoff = (sql: StatementBuilder, ms: number) =>
-    sql.value('timestamp', microsOf(Math.max(nowMs - ms, msOf(MIN_MICROS))));
+  const ago = (ms: number) => microsOf(Math.max(nowMs - ms, msOf(MIN_MICROS)));
 
   const expired = { rows: 0, entries: 0 };
   if (droppedMs !== undefined) {
-    expired.entries = await execute((sql) => `DELETE FROM ${ledger} WHERE _dropped_at < ${cutoff(sql, droppedMs)}`);
+    expired.entries = await execute((sql) => [
+      `DELETE FROM ${ledger} WHERE ${sql.before('_dropped_at', ago(droppedMs))}`,
+    ]);
   }
   if (tableMs === undefined) return expired;
 
-  const isLedgered = `_key IN (SELECT _key FROM ${ledger} WHERE _key IS NOT NULL)`;
-  await execute(
-    () => `CREATE TABLE IF NOT EXISTS ${EXPIRED_KEYS} (stream VARCHAR, _key VARCHAR, expired_at TIMESTAMPTZ)`,
-  );
-  await execute(
-    (sql) => `DELETE FROM ${EXPIRED_KEYS} WHERE stream = ${sql.value('string', stream.name)} AND NOT (${isLedgered})`,
-  );
-  await execute(
-    (sql) =>
-      `INSERT INTO ${EXPIRED_KEYS} SELECT DISTINCT ${sql.value('string', stream.name)}, _key, ` +
-      `${sql.value('timestamp', microsOf(nowMs + IN_FLIGHT_MS))} FROM ${table} ` +
-      `WHERE _event_time < ${cutoff(sql, tableMs)} AND ${isLedgered}`,
-  );
-  expired.rows = await execute((sql) => `DELETE FROM ${table} WHERE _event_time < ${cutoff(sql, tableMs)}`);
+  await execute(() => [`CREATE TABLE IF NOT EXISTS ${EXPIRED_KEYS} (stream TEXT, _key TEXT, expired_at TIMESTAMPTZ)`]);
+  await execute((sql) => [
+    `DELETE FROM ${EXPIRED_KEYS} WHERE stream = ${sql.value('string', stream.name)}`,
+    `AND ${sql.before('expired_at', microsOf(nowMs))} AND _key NOT IN (SELECT _key FROM ${ledger} WHERE _key IS NOT NULL)`,
+  ]);
+  await execute((sql) => [
+    `INSERT INTO ${EXPIRED_KEYS}`,
+    `SELECT ${sql.value('string', stream.name)}, _key, ${sql.value('timestamp', microsOf(nowMs + IN_FLIGHT_MS))}`,
+    `FROM ${table} WHERE ${sql.before('_event_time', ago(tableMs))}`,
+  ]);
+  expired.rows = await execute((sql) => [`DELETE FROM ${table} WHERE ${sql.before('_event_time', ago(tableMs))}`]);
   return expired;
 }
-
-/** A copy can lose to a row just before that is deleted, and reach the ledger just after. */
-const IN_FLIGHT_MS = 60_000;
 
 /** A condition on the ledger entry `_entry`: the row that it lost to has not expired since. */
 export async function hasNotExpiredSql(warehouse: Warehouse, stream: Stream, sql: StatementBuilder): Promise<string> {

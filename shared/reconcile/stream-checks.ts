@@ -11,7 +11,7 @@ import { spansOfDays, startOfDay } from './days.js';
 import { checkEmbedded } from './embedded-checks.js';
 import type { SeenSet } from './engine.js';
 import { DEFAULT_LOOKBACK_MS, DEFAULT_TOLERANCE } from './options.js';
-import { Progress } from './progress.js';
+import { Progress, slotOf } from './progress.js';
 import { checkRates } from './rates.js';
 import type { Check, StreamReport } from './report.js';
 import { firstRetainedMs } from './retention.js';
@@ -48,7 +48,7 @@ export async function checkStream(run: StreamRun): Promise<StreamReport> {
     // The account is no check, so Rates answers for it: an account that cannot be read must fail the run.
     if (!scope.scheduled) account = await readAccount(warehouse, stream, coverage);
     const since = ratesSince(run);
-    const knownRows = scope.scheduled && progress ? rowsDatedSince(progress, since) : 0;
+    const knownRows = scope.scheduled && progress ? rowsArrivedSince(progress, since) : 0;
     return checkRates(warehouse, stream, { ...coverage, since }, knownRows);
   });
 
@@ -113,7 +113,11 @@ function ratesSince({ stream, scope }: StreamRun): Micros | undefined {
   return retainedMs > sinceMs ? microsOf(retainedMs) : scope.since;
 }
 
-/** Rows with a recent event time have arrived recently too, so this errs towards high shares. */
-function rowsDatedSince(progress: Progress, since: Micros | undefined): number {
-  return progress.rowsIn(progress.daysWhere((_, day) => since === undefined || startOfDay(day) >= since));
+/** The rows of days that are recent, or were first written to recently. Leaving others out errs towards high shares. */
+function rowsArrivedSince(progress: Progress, since: Micros | undefined): number {
+  if (since === undefined) return progress.rowsIn(progress.days.keys());
+  const firstSlot = slotOf(msOf(since));
+  return progress.rowsIn(
+    progress.daysWhere(({ checked }, day) => startOfDay(day) >= since || (checked?.slots.from ?? 0) >= firstSlot),
+  );
 }

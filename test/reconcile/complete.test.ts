@@ -138,6 +138,21 @@ test("a backfill's rows are guarded by their day's digest: a loss is counted, un
   expect(await cloud.hourly({ full: true })).toMatchObject(PASSED);
 });
 
+test('a batch that lands after the check of its slot needs no receipt read again, unless it hides a loss', async () => {
+  const cloud = await standIn();
+  const landLate = (ids) =>
+    cloud.state.rows(`INSERT INTO e (_key, _event_time, _claimed_at)
+      SELECT md5(id), '2026-03-10', epoch_ms(${cloud.state.runtime.nowMs() - 11 * MINUTE}) FROM unnest(split('${ids}', '')) AS ids(id)`);
+  await cloud.batch('ab');
+  await cloud.hourly();
+  await landLate('wx');
+  expect(await cloud.hourly({ full: true })).toMatchObject(PASSED);
+  expect(cloud.seen.receipts).toEqual([]);
+  await landLate('yz');
+  await cloud.lose('a');
+  expect(namedIn(await cloud.hourly({ full: true }))).toEqual(keysOf('a'));
+});
+
 test('one row lost from a checked day is named without reading its receipts, and several by them', async () => {
   const cloud = await standIn();
   for (const ids of ['ab', 'cd', 'ef']) await cloud.batch(ids);

@@ -6,7 +6,7 @@ import type { CheckedDay, Slot } from '../progress.js';
 import { firstRetainedMs } from '../retention.js';
 import { COPY_VALID_MS } from '../unique.js';
 import { compareBatches } from './batches.js';
-import { addTo, isSame, totalOf } from './digests.js';
+import { addTo, isSame, NO_ROWS, totalOf } from './digests.js';
 import type { MissingKeys } from './missing-keys.js';
 import { mergeRanges, rangesOfSlots, receiptsIn, slotOfReceipt, suspectsIn } from './receipts.js';
 import type { CompleteSetup } from './setup.js';
@@ -23,6 +23,9 @@ export interface ChangedDay {
 
 /** A row can be copied to the ledger before a check and deleted after it. This is the longest between the two. */
 const MOVE_MS = 2 * COPY_VALID_MS;
+
+/** How far before a check to look for a batch that landed after it. */
+const LATE_BATCH_SLOTS = 3;
 
 /** `found` has, for each checked day, what the table now holds of the slots that its check covered. */
 export async function changedDays(setup: CompleteSetup, found: ReadonlyMap<Day, Digest>): Promise<ChangedDay[]> {
@@ -58,7 +61,7 @@ export async function explainChanges(
   missing: MissingKeys,
 ): Promise<ChangedDay[]> {
   const left: ChangedDay[] = [];
-  for (const change of changed) {
+  for (const change of await withoutLateBatches(setup, changed)) {
     if (!(await nameSoleLoss(setup, change, missing))) left.push(change);
   }
   if (left.length === 0) return [];
@@ -75,6 +78,18 @@ export async function explainChanges(
     state.unnamed = rows > 0 ? { rows, foundAtMs } : undefined;
   }
   return [];
+}
+
+/** Rows can land after the check of their slot, as those of a slow backfill do. Then one batch is the whole change. */
+async function withoutLateBatches({ table, progress }: CompleteSetup, changed: ChangedDay[]): Promise<ChangedDay[]> {
+  // A day that has lost rows may have got them back, which only the longer way notes.
+  const grown = changed.filter(({ day, difference }) => difference.count < 0 && !progress.day(day).unnamed);
+  if (grown.length === 0) return changed;
+  const lastSlots = grown.map(({ checked }) => ({ from: checked.until - LATE_BATCH_SLOTS, until: checked.until }));
+  const batches = await table.batches(spansOfDays(grown.map(({ day }) => day)), mergeRanges(lastSlots));
+  const isExplained = ({ day, difference }: ChangedDay) =>
+    batches.some((batch) => batch.day === day && isSame(totalOf([batch, difference]), NO_ROWS));
+  return changed.filter((change) => !grown.includes(change) || !isExplained(change));
 }
 
 /** If one row is gone, the difference of the sums is the start of its key, which finds its claim in one read. */
