@@ -63,7 +63,7 @@ async function listen(rules: Rules, backend: EmbeddedBackend, port: number): Pro
     else await handlePush(pipelines, request, response);
   });
   const server = getTestServer('serve');
-  gate(server, realRuntime, MAX_GATE_WAIT_MS);
+  gate(server, realRuntime, MAX_GATE_WAIT_MS, pipelines);
   await once(server.listen(port, HOST), 'listening');
   const stopSharing = await shareOperations(backend.database.dir, operations);
   return {

@@ -13,7 +13,8 @@ const MAX_GATE_WAIT_MS = 25_000;
 const backend = googleBackend(deployment);
 const options = { timing, memory: recordMemory(realRuntime), lookupBudgetBytes: lookupBudget };
 const pipelines = new Pipelines(rules.streams, (stream) => openPipeline(stream, backend, options), realRuntime);
-gateFrameworkServer(realRuntime, MAX_GATE_WAIT_MS);
+// Cloud Run functions names the entry point that is being served. No other may take a push.
+gateFrameworkServer(realRuntime, MAX_GATE_WAIT_MS, process.env.FUNCTION_TARGET === 'dedupe' ? pipelines : undefined);
 
 http('dedupe', (request, response) => handlePush(pipelines, request, response));
 cloudEvent('dedupeEvent', (event: CloudEvent<unknown>) => handleEvent(pipelines, event, eventStream));

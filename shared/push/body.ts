@@ -1,4 +1,5 @@
 // A request's body, as far as the gate needs to know it.
+import { once } from 'node:events';
 import type { IncomingMessage } from 'node:http';
 import type { Readable, Transform } from 'node:stream';
 import { createBrotliDecompress, createUnzip } from 'node:zlib';
@@ -23,6 +24,13 @@ export class BodyError extends Error {
 export const bodyTooLarge = (): BodyError =>
   new BodyError(413, `The body has more than ${MAX_BODY_BYTES / 2 ** 20} MiB, which no Pub/Sub push has.`);
 
+const unreadable = (error: unknown) => new BodyError(400, `The body cannot be read: ${messageOf(error)}`);
+
+/** It drops a byte order mark, as the framework does. */
+const UTF8 = new TextDecoder();
+
+const parseJson = (bytes: Buffer): unknown => JSON.parse(UTF8.decode(bytes));
+
 const INFLATERS = new Map<string | undefined, () => Transform>([
   ['gzip', createUnzip],
   ['deflate', createUnzip],
@@ -35,6 +43,19 @@ const inflaterFor = ({ headers }: IncomingMessage) => INFLATERS.get(headers['con
 export function declaredSize(request: IncomingMessage): number | undefined {
   if (request.headers['transfer-encoding'] !== undefined || inflaterFor(request)) return undefined;
   return Number(request.headers['content-length'] ?? 0);
+}
+
+/** For a body whose size was declared and admitted. */
+export async function readJson(request: IncomingMessage): Promise<unknown> {
+  const chunks: Buffer[] = [];
+  request.on('data', (chunk: Buffer) => chunks.push(chunk));
+  try {
+    await once(request, 'end');
+    // The chunks are taken out, since the request holds on to its listener until it is answered.
+    return parseJson(Buffer.concat(chunks.splice(0)));
+  } catch (error) {
+    throw unreadable(error);
+  }
 }
 
 /**
@@ -55,10 +76,10 @@ export async function readUnsized(request: IncomingMessage, reserve: (bytes: num
     if (size <= SMALL_BODY_BYTES) await reserve(size);
     const isJson = /^application\/json\b/i.test(request.headers['content-type'] ?? '');
     const bytes = Buffer.concat(chunks);
-    if (size > 0) Object.assign(request, { body: isJson ? (JSON.parse(bytes.toString()) as unknown) : bytes });
+    if (size > 0) Object.assign(request, { body: isJson ? parseJson(bytes) : bytes });
   } catch (error) {
     if (error instanceof BodyError || error instanceof Outage) throw error;
-    throw new BodyError(400, `The body cannot be read: ${messageOf(error)}`);
+    throw unreadable(error);
   }
 }
 

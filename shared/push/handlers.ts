@@ -1,3 +1,4 @@
+import type { ServerResponse } from 'node:http';
 import type { CloudEvent, Request, Response } from '@google-cloud/functions-framework';
 import { ENVIRONMENT } from '../config/names.js';
 import { pickStream } from '../config/parse.js';
@@ -41,27 +42,53 @@ export class Pipelines {
   }
 }
 
-/** `POST /streams/<name>`. Pub/Sub takes only the 204 as an acknowledgement. */
+/** Pub/Sub takes only the 204, which has no text, as an acknowledgement. */
+export interface Answer {
+  status: number;
+  text?: string;
+}
+
+/** `POST /streams/<name>`, behind the Functions Framework. */
 export async function handlePush(pipelines: Pipelines, request: Request, response: Response): Promise<void> {
-  const refuse = (status: number, text: string) => void response.status(status).type('text/plain').send(`${text}\n`);
-  const name = /^\/streams\/(\w+)\/?$/.exec(request.path)?.[1];
-  const stream = pipelines.streams.find((each) => each.name === name);
-  if (!stream) return refuse(404, 'There is no such stream. Push to /streams/<name>.');
+  const stream = streamAt(pipelines, request.path);
+  if (!stream) return send(response, { status: 404, text: 'There is no such stream. Push to /streams/<name>.' });
   if (request.method !== 'POST') {
     response.set('allow', 'POST');
-    return refuse(405, 'Push with POST.');
+    return send(response, { status: 405, text: 'Push with POST.' });
   }
   const message = messageIn(request.body);
-  if (typeof message === 'string') return refuse(400, `This is not a Pub/Sub push envelope in JSON: ${message}.`);
   // The message has its own copy of the data, and the request may last a while.
   request.body = undefined;
   request.rawBody = undefined;
+  send(response, await answerPush(pipelines, stream, message));
+}
+
+export function streamAt({ streams }: Pipelines, path: string): Stream | undefined {
+  const name = /^\/streams\/(\w+)\/?$/.exec(path)?.[1];
+  return streams.find((stream) => stream.name === name);
+}
+
+/** `message` is what `messageIn` made of the body. */
+export async function answerPush(pipelines: Pipelines, stream: Stream, message: Message | string): Promise<Answer> {
+  if (typeof message === 'string') {
+    return { status: 400, text: `This is not a Pub/Sub push envelope in JSON: ${message}.` };
+  }
   try {
     await pipelines.accept(stream, message);
+    return { status: 204 };
   } catch (error) {
-    return refuse(503, `Not stored yet, so send it again: ${messageOf(error)}`);
+    return notStored(error);
   }
-  response.status(204).end();
+}
+
+export function notStored(error: unknown): Answer {
+  return { status: 503, text: `Not stored yet, so send it again: ${messageOf(error)}` };
+}
+
+export function send(response: ServerResponse, { status, text }: Answer): void {
+  response.statusCode = status;
+  if (text === undefined) response.end();
+  else response.setHeader('content-type', 'text/plain; charset=utf-8').end(`${text}\n`);
 }
 
 /** For `--trigger-topic`. A rejection gives 500, which the trigger retries only if it was deployed with `--retry`. */

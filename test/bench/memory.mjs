@@ -26,7 +26,7 @@ const MAX_ATTEMPTS = 20;
 async function startDeployed(dir) {
   const services = await startServices(DEPLOYMENT);
   const settings = { [ENVIRONMENT.project]: DEPLOYMENT.project, [ENVIRONMENT.config]: join(dir, 'firstseen.yaml') };
-  const { url, pid, stop } = await startFunction({ env: { ...services.env, ...settings } });
+  const { url, pid, stop } = await startFunction({ env: { ...services.env, ...settings, FUNCTION_TARGET: 'dedupe' } });
   async function finish() {
     await stop();
     services.stop();

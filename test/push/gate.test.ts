@@ -7,12 +7,14 @@ import { expect, onTestFinished, test } from 'vitest';
 import { parseStream } from '../../shared/config/parse.js';
 import { realRuntime } from '../../shared/dedupe/runtime.js';
 import { Outage } from '../../shared/errors.js';
-import { gateFrameworkServer } from '../../shared/push/gate.js';
+import { gate, gateFrameworkServer } from '../../shared/push/gate.js';
 import { handlePush, Pipelines } from '../../shared/push/handlers.js';
 import { envelope } from '../support/serve.js';
 
 const MIB = 2 ** 20;
 const MAX_WAIT_MS = 123_456;
+
+let reachedFramework = 0;
 
 /** The waits at the gate, which a test ends by calling them. */
 const waits = [];
@@ -27,13 +29,16 @@ const runtime = {
     return () => {};
   },
 };
-gateFrameworkServer(runtime, MAX_WAIT_MS);
 
-/** The push handler on the framework's own server. */
-async function listen(accept) {
+/** The push handler on the framework's own server. A `direct` gate answers ordinary pushes itself. */
+async function listen(accept, way = 'direct') {
   const pipelines = new Pipelines([parseStream('e', {})], async () => ({ accept }), runtime);
-  http('gated', (incoming, response) => handlePush(pipelines, incoming, response));
+  http('gated', (incoming, response) => {
+    reachedFramework++;
+    return handlePush(pipelines, incoming, response);
+  });
   const server = getTestServer('gated');
+  if (way !== 'found') gate(server, runtime, MAX_WAIT_MS, way === 'direct' ? pipelines : undefined);
   await once(server.listen(0, '127.0.0.1'), 'listening');
   const agent = new Agent({ keepAlive: true });
   onTestFinished(() => {
@@ -99,7 +104,24 @@ test('a body past the limit gets 413 however it is sent, a broken one 400, and n
   expect(await post(bodyOf(Buffer.alloc(MIB)), CHUNKED)).toBe(204);
 });
 
-test('an outage gets 503', async () => {
-  const post = await listen(() => Promise.reject(new Outage('down')));
-  expect(await post(bodyOf('{}'))).toBe(503);
+test.each([
+  ['direct', 0],
+  ['framework', 4],
+])('the answers are the same by the %s way', async (way, frameworkCalls) => {
+  const accept = async ({ data }) => {
+    if (`${data}` === 'fails') throw new Outage('down');
+  };
+  const post = await listen(accept, way);
+  reachedFramework = 0;
+  const statuses = [];
+  for (const body of [bodyOf('{}'), `\uFEFF${bodyOf('{}')}`, bodyOf('fails'), '{}', '{'])
+    statuses.push(await post(body));
+  expect([statuses, reachedFramework]).toEqual([[204, 204, 503, 400, 400], frameworkCalls]);
+});
+
+// Last, since it gates every server of this process from here on.
+test("the framework's own server is gated from its first push", async () => {
+  gateFrameworkServer(runtime, MAX_WAIT_MS);
+  const post = await listen(async () => {}, 'found');
+  expect(await post(gzipSync(Buffer.alloc(32 * MIB + 1, ' ')), GZIP)).toBe(413);
 });
