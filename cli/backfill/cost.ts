@@ -11,18 +11,32 @@ const DOLLARS_PER_PUBLISHED_RECORD = 1.7 / 1e6;
 const LEAST_BYTES_PER_STATEMENT = 3 * 10 * 2 ** 20;
 
 export interface Cost {
-  /** An upper bound: it takes each statement to read all of the staging table. */
+  /** As if clustering spared nothing. */
   bytesBilled: number;
   dollars: number;
   /** Without the lookups that old records would need. */
   dollarsToPublish: number;
 }
 
-/** `storedBytes` is what one statement reads of the table and the ledger. */
-export function likelyCost({ keep, forward }: Stream, { staged, published }: Routes, storedBytes: number): Cost {
-  // Two inserts and a count, then the queries for claims that must lapse and for winners to forward.
-  const statements = staged.count === 0 ? 0 : 3 + (keep === 'first' ? 0 : 1) + (forward === undefined ? 0 : 1);
-  const bytesBilled = statements * Math.max(LEAST_BYTES_PER_STATEMENT, staged.bytes + storedBytes);
+/** What is read of the table and the ledger: once in all, and by each statement. */
+export interface StoredBytes {
+  once: number;
+  each: number;
+}
+
+const EMPTY_TABLES: StoredBytes = { once: 0, each: 0 };
+
+export function likelyCost({ keep, forward }: Stream, { staged, published }: Routes, stored = EMPTY_TABLES): Cost {
+  // Two inserts, and the queries for claims that must lapse and for winners to forward.
+  const settling = 2 + (keep === 'first' ? 0 : 1) + (forward === undefined ? 0 : 1);
+  // Two more read one column of the staging table, which is at most a quarter of it.
+  const reads = [
+    ...Array<number>(settling).fill(staged.bytes + stored.each),
+    staged.bytes / 4 + stored.once,
+    staged.bytes / 4,
+  ];
+  const billed = reads.map((bytes) => Math.max(LEAST_BYTES_PER_STATEMENT, Math.ceil(bytes)));
+  const bytesBilled = staged.count === 0 ? 0 : billed.reduce((sum, bytes) => sum + bytes);
   return {
     bytesBilled,
     dollars: bytesBilled * DOLLARS_PER_BYTE_BILLED + published.count * DOLLARS_PER_PUBLISHED_RECORD,

@@ -3,7 +3,7 @@ import { note, startProgress, type Progress } from '../terminal/progress.js';
 
 const STEPS = {
   load: 'Loading the staging table',
-  claims: 'Finding the rows that better versions replace',
+  claims: 'Finding the keys that have claims',
   forward: 'Forwarding the winners',
   table: 'Inserting the winners',
   ledger: 'Ledgering the other copies',

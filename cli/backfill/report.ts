@@ -42,7 +42,7 @@ export function terminalReport(report: BackfillReport, stream: Stream): string {
   }
   if (cost) {
     lines.push(
-      `Likely cost: ${dollars(cost.dollars)}, with up to ${formatBytes(cost.bytesBilled)} billed by BigQuery. ` +
+      `Likely cost: ${dollars(cost.dollars)}, with some ${formatBytes(cost.bytesBilled)} billed by BigQuery. ` +
         `Publishing them all would cost ${dollars(cost.dollarsToPublish)}, before lookups.`,
     );
   }

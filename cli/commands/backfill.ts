@@ -6,10 +6,11 @@ import type { Stream } from '../../shared/config/rules.js';
 import { adoptStream, checkStream } from '../../shared/dedupe/remembered-rules.js';
 import { messageOf, Outage, UsageError } from '../../shared/errors.js';
 import { deliver } from '../../shared/operations/bulk/deliver.js';
+import { readsOf } from '../../shared/operations/bulk/reach.js';
 import type { Routes } from '../../shared/operations/bulk/router.js';
-import { readsOf } from '../../shared/operations/bulk/settle-sql.js';
+import type { Statement } from '../../shared/tables/sql.js';
 import { withRoutedFiles } from '../backfill/backfill.js';
-import { likelyCost } from '../backfill/cost.js';
+import { likelyCost, type StoredBytes } from '../backfill/cost.js';
 import { deliveryProgress } from '../backfill/progress.js';
 import { terminalReport, type BackfillReport } from '../backfill/report.js';
 import { EXIT } from '../exit.js';
@@ -65,7 +66,7 @@ async function run(paths: string[], flags: Flags): Promise<void> {
     const report = await withRoutedFiles(input, async (routes, findings): Promise<BackfillReport> => {
       const counts = { inBulk: routes.staged.count, published: routes.published.count, ...findings };
       if (!project || flags.dryRun) {
-        const cost = likelyCost(stream, routes, project ? await storedBytes(project, stream, routes) : 0);
+        const cost = likelyCost(stream, routes, project && (await storedBytes(project, stream, routes)));
         return { stream: stream.name, dryRun: true, ...counts, cost };
       }
       // Keys are about to be stored, so a later change of the rules that make them must be refused.
@@ -87,11 +88,14 @@ async function deployedStream(project: Project | undefined, flags: Flags): Promi
   return project ? checkStream(stream, project.rules) : stream;
 }
 
-async function storedBytes(project: Project, stream: Stream, { staged }: Routes): Promise<number> {
+async function storedBytes(project: Project, stream: Stream, { staged }: Routes): Promise<StoredBytes> {
   const { staging, warehouse } = project.bulk(stream);
-  let bytes = 0;
-  for (const read of readsOf(warehouse.dialect, stream, staged)) bytes += await staging.estimateBytes(read);
-  return bytes;
+  const total = async (statements: Statement[]) => {
+    const estimates = await Promise.all(statements.map((statement) => staging.estimateBytes(statement)));
+    return estimates.reduce((sum, bytes) => sum + bytes, 0);
+  };
+  const { once, each } = readsOf(warehouse.dialect, stream, staged, Date.now());
+  return { once: await total(once), each: await total(each) };
 }
 
 async function send(project: Project, stream: Stream, routes: Routes) {

@@ -1,11 +1,12 @@
 // Which ledger entries wait for a replay. However many there are, each query runs once and is read in pages.
 import { ledgerName } from '../config/names.js';
 import type { Stream } from '../config/rules.js';
-import { DAY_MICROS, type Micros } from '../records/time.js';
+import type { Micros } from '../records/time.js';
 import { ERASED_DETAIL } from '../tables/erased.js';
 import type { Span } from '../tables/lookup.js';
 import type { Dialect, Statement } from '../tables/sql.js';
 import { StatementBuilder } from '../tables/statement.js';
+import { eventDaySql } from './days.js';
 
 export interface EntryFilter {
   reasons: string[];
@@ -22,9 +23,8 @@ function fromLedger(sql: StatementBuilder, stream: Stream, { since }: EntryFilte
 /** The days of the entries' event times, as `_day`, counted from 1970. */
 export function entryDays(dialect: Dialect, stream: Stream, filter: EntryFilter): Statement {
   const sql = new StatementBuilder(dialect);
-  const day = `CAST(FLOOR(${dialect.micros('_event_time')} / ${DAY_MICROS}) AS ${dialect.type('integer')})`;
   return sql.statement(
-    `SELECT DISTINCT ${day} AS _day`,
+    `SELECT DISTINCT ${eventDaySql(dialect)} AS _day`,
     `${fromLedger(sql, stream, filter)} AND ${sql.among('_reason', filter.reasons)}`,
   );
 }

@@ -2,20 +2,20 @@
 import type { Stream } from '../config/rules.js';
 import { dropBeforeClaim, OVER_BUDGET } from '../dedupe/drops.js';
 import { dayNumberOf, type Day } from '../dedupe/receipt.js';
-import { daysAround, mergeSpans } from '../dedupe/spans.js';
+import { mergeSpans } from '../dedupe/spans.js';
 import type { Table, Topic } from '../dedupe/stores.js';
 import { PARTICULARS, type Cause } from '../reconcile/rates.js';
 import { openDecoder, type SchemaSource } from '../records/decode/decoder.js';
 import { isRejection, type Event, type Outcome, type Rejection } from '../records/event.js';
 import type { OutgoingMessage } from '../records/message.js';
 import { NO_PUBLISH_TIME, readerFor } from '../records/reader.js';
-import { DAY_MICROS } from '../records/time.js';
 import type { Span } from '../tables/lookup.js';
 import { messageOfEntry, type Drop, type Row } from '../tables/rows.js';
 import type { PagedWarehouse } from '../tables/sql.js';
 import { deliver, type DeliveryProgress } from './bulk/deliver.js';
 import { isOld, Router, type SpillFile } from './bulk/router.js';
 import type { BulkStores } from './bulk/settle.js';
+import { spanOfDay } from './days.js';
 import { entryDays, undatedEntries, waitingEntries, type EntryFilter } from './replay-sql.js';
 import { Sender } from './sender.js';
 
@@ -126,7 +126,7 @@ async function spansOfEntries(
       }
     }
   }
-  return mergeSpans([...days].map((day) => daysAround(BigInt(day) * DAY_MICROS, 0)));
+  return mergeSpans([...days].map(spanOfDay));
 }
 
 /** Undefined if any of the entry's records would get to compete for its key. */

@@ -95,6 +95,13 @@ test('all copies of a key go through the topic if one is recent, since that one 
   expect([await table(state), sent]).toEqual(['b,1', records.toSpliced(1, 1)]);
 });
 
+test('an old copy loses to a recent row, as it would to the claim of that row', async () => {
+  const state = await stateWith({ e: PAYMENTS });
+  await state.send(payment('a', 1, { at: '2026-03-04' }));
+  await backfillInto(state, [payment('a', 1, OLD), payment('b', 1, OLD)]);
+  expect([await table(state), await ledger(state)]).toEqual(['a,1 b,1', 'a,duplicate']);
+});
+
 test('a stream that remembers keys for ever has no old records', async () => {
   const state = await stateWith({ e: { ...PAYMENTS, keep: 'latest' } });
   expect(await backfillInto(state, [payment('a', 1, OLD)])).toMatchObject({ inBulk: 0, published: 1 });
@@ -121,7 +128,7 @@ test('killed at any step and repeated, it ends as one run does, and never ledger
       expect([await table(state), await ledger(state)]).toEqual(['a,3', 'a,duplicate a,superseded ,rejected']);
     },
   );
-  expect(deaths).toBe(6);
+  expect(deaths).toBe(7);
   expect(await backfillInto(state, VERSIONS)).toMatchObject({ kept: 0, duplicate: 0, superseded: 0, rejected: 0 });
   expect(await state.rows("FROM duckdb_tables() WHERE table_name LIKE '_staging%'")).toEqual([]);
 });
@@ -146,7 +153,7 @@ test('the statements are the same few for any number of records, and the days ar
     const { claims, receipts } = bulkOn(state);
     const records = Array.from({ length: count }, (_, id) => payment(id, 1, OLD));
     expect((await backfillInto(state, records, { warehouse, claims })).kept).toBe(count);
-    expect(statements).toHaveLength(3);
+    expect(statements).toHaveLength(4);
     expect(receipts.at(-1).summary.appended).toMatchObject([{ day: dayNumberOf(parseTime(OLD.at)) }]);
   }
 });

@@ -1,7 +1,8 @@
 // Every statement of explain, replay, backfill and forget, and each table function, goes through Google's analyser.
 import { expect, test } from 'vitest';
 import { parseStream } from '../../shared/config/parse.js';
-import { readsOf, SettleSql } from '../../shared/operations/bulk/settle-sql.js';
+import { readsOf, withClaimedDays } from '../../shared/operations/bulk/reach.js';
+import { SettleSql } from '../../shared/operations/bulk/settle-sql.js';
 import { stagingFields } from '../../shared/operations/bulk/staging.js';
 import { explain } from '../../shared/operations/explain.js';
 import { erase } from '../../shared/operations/forget/erase.js';
@@ -32,7 +33,7 @@ function settleStatements(stream, reach) {
     sql.insertWinners(0n),
     sql.insertLosers(0n),
     sql.countLosers(0n),
-    ...readsOf(dialect, stream, reach),
+    ...Object.values(readsOf(dialect, stream, reach, 0)).flat(),
   ];
 }
 
@@ -46,8 +47,8 @@ const VALUES = {
   date: '2026-01-01',
 };
 
-/** Each search finds one row and one entry, so that both are erased. */
-async function forgetAndExplainStatements(stream, since) {
+/** Those that no function returns. Each of forget's searches finds one row and one entry, so that both are erased. */
+async function issuedStatements(stream, since) {
   const row = { _key: KEY, _delivery: 'd', _partition_time: 0n, _has_value: true, _is_winner: true, _payload: '' };
   const { warehouse, statements } = recording({
     dialect,
@@ -65,6 +66,7 @@ async function forgetAndExplainStatements(stream, since) {
   for (const subject of [{ values: ['a'], at: 0n }, ...byColumn]) {
     await erase({ warehouse, columnsOf }, stream, await findSubject({ warehouse, stream, since }, subject), 0);
   }
+  await withClaimedDays(warehouse, stream, { staging: '_staging', reach: { spans: SPANS }, nowMs: 0 });
   await explain({ warehouse }, stream, [{ key: KEY }], { limit: 1, nowMs: 0, since, until: since });
   return statements;
 }
@@ -76,7 +78,7 @@ async function statementsOf(stream) {
     statements.push(
       ...Object.values(replaySql).map((statement) => statement(dialect, stream, filter, SPANS)),
       ...settleStatements(stream, { spans: since === undefined ? undefined : SPANS, ledgerSince: since }),
-      ...(await forgetAndExplainStatements(stream, since)),
+      ...(await issuedStatements(stream, since)),
     );
   }
   const between = betweenFunction(stream, dialect);

@@ -10,9 +10,10 @@ import type { OutgoingMessage } from '../../records/message.js';
 import { textOfOrder } from '../../records/order.js';
 import { orderIn } from '../../records/rank.js';
 import { attributesToKeep, resent } from '../../records/resend.js';
-import { DAY_MICROS, msOf, type Micros } from '../../records/time.js';
+import { msOf } from '../../records/time.js';
 import type { Span } from '../../tables/lookup.js';
 import type { Drop } from '../../tables/rows.js';
+import { spanOfDay } from '../days.js';
 import type { StagedRecords } from './settle.js';
 import { dataOf, lineMaker, type StagedRow } from './staging.js';
 
@@ -124,8 +125,8 @@ export class Router {
   private spansAround(days: Set<Day>): Span[] | undefined {
     const spans: Span[] = [];
     for (const day of days) {
-      const start: Micros = BigInt(day) * DAY_MICROS;
-      for (const time of [start, start + DAY_MICROS - 1n]) {
+      const { from, to } = spanOfDay(day);
+      for (const time of [from, to - 1n]) {
         const span = searchSpan(this.stream, time);
         if (!span) return undefined;
         spans.push(span);

@@ -6,11 +6,11 @@ import { ledgerName } from '../../config/names.js';
 import type { Stream } from '../../config/rules.js';
 import { formatTime, type Micros } from '../../records/time.js';
 import { ERASED_DETAIL, isErasedSql } from '../../tables/erased.js';
-import type { Span } from '../../tables/lookup.js';
 import { ledgerSchema, tableSchema, type Field, type FieldType } from '../../tables/schema.js';
 import type { Dialect, Statement } from '../../tables/sql.js';
 import { StatementBuilder } from '../../tables/statement.js';
 import { isBestRow } from '../../tables/views.js';
+import { ledgerEntries, storedRows, type Reach } from './reach.js';
 import { fromText } from './staging.js';
 
 /** Starts the message id of a backfilled record. The same input gives the same ids, whenever it is read. */
@@ -22,40 +22,11 @@ const ID_POSITION = formatTime(0n).length + 2;
 /** For a record whose key had no row even after the winners were inserted, as when its partition expired meanwhile. */
 const NO_ROW = 'its key has no row to lose to';
 
-/** How much of the table and the ledger may hold the staged keys. */
-export interface Reach {
-  /** Event times. Undefined for all. */
-  spans: Span[] | undefined;
-  /** The time of dropping from which the ledger may hold the staged records already. */
-  ledgerSince?: Micros;
-}
-
 /** What makes two rows or entries the same record, not just copies. A repeated backfill has a later publish time. */
 function recordId(alias: string): string {
   const id = `SUBSTR(${alias}._delivery, ${ID_POSITION})`;
   const delivery = `CASE WHEN ${id} LIKE '${BACKFILL_ID_PREFIX}%' THEN ${id} ELSE ${alias}._delivery END`;
   return `CONCAT(${delivery}, COALESCE(${alias}._key, ''), COALESCE(${alias}._fingerprint, ''))`;
-}
-
-const STORED_COLUMNS = '_key, _fingerprint, _rank, _event_time, _delivery, _claimed_at, _row_id';
-const LEDGERED_COLUMNS = '_key, _fingerprint, _delivery, _reason';
-
-/** For each of the table and the ledger, a query that bills what one of the statements reads of it. */
-export function readsOf(dialect: Dialect, stream: Stream, reach: Reach): Statement[] {
-  return [storedRows, ledgerEntries].map((select) => {
-    const sql = new StatementBuilder(dialect);
-    return sql.statement(select(sql, stream, reach));
-  });
-}
-
-function storedRows(sql: StatementBuilder, stream: Stream, { spans }: Reach): string {
-  const where = spans?.length === 0 ? 'FALSE' : sql.within('_event_time', spans);
-  return `SELECT ${STORED_COLUMNS} FROM ${sql.dialect.table(stream.name)} WHERE ${where}`;
-}
-
-function ledgerEntries(sql: StatementBuilder, stream: Stream, { ledgerSince }: Reach): string {
-  const ledger = sql.dialect.table(ledgerName(stream.name));
-  return `SELECT ${LEDGERED_COLUMNS} FROM ${ledger} WHERE ${sql.since('_dropped_at', ledgerSince)}`;
 }
 
 export class SettleSql {

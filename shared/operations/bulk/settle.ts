@@ -15,7 +15,8 @@ import { microsOf, type Micros } from '../../records/time.js';
 import type { PagedWarehouse } from '../../tables/sql.js';
 import { counted } from '../../text.js';
 import { changeClaims } from '../claims.js';
-import { SettleSql, type Reach } from './settle-sql.js';
+import { withClaimedDays, type Reach } from './reach.js';
+import { SettleSql } from './settle-sql.js';
 import { dataOf, stagingFields, type StagedRow, type StagingArea } from './staging.js';
 
 /** What settling in bulk needs of a deployment. */
@@ -48,7 +49,6 @@ export async function settle(
 ): Promise<Record<Outcome, number>> {
   const { warehouse, staging, forward, runtime } = stores;
   const table = `_staging_${stream.name}_${runtime.randomId()}`;
-  const sql = new SettleSql(warehouse.dialect, stream, table, records.reach);
   const outcomes = noOutcomes();
   try {
     onStep('load');
@@ -56,10 +56,15 @@ export async function settle(
     const loaded = await staging.load(table, columns, records.lines);
     if (loaded !== records.count) throw new Outage(`BigQuery loaded ${loaded} of ${counted(records.count, 'record')}`);
 
-    if (stream.keep !== 'first') {
-      onStep('claims');
-      await lapseBeatenClaims(stores, sql);
-    }
+    onStep('claims');
+    const reach = await withClaimedDays(warehouse, stream, {
+      staging: table,
+      reach: records.reach,
+      nowMs: runtime.nowMs(),
+    });
+    const sql = new SettleSql(warehouse.dialect, stream, table, reach);
+    if (stream.keep !== 'first') await lapseBeatenClaims(stores, sql);
+
     if (forward) onStep('forward');
     const refused = forward ? await forwardWinners(warehouse, forward, sql) : 0;
 
