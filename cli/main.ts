@@ -12,7 +12,6 @@ type Loader = () => Promise<{ define: (command: Command) => void }>;
 const COMMANDS: Record<string, Loader> = {
   // files
   init: () => import('./commands/init.js'),
-  init: () => import('./commands/init.js'),
   run: () => import('./commands/run.js'),
   profile: () => import('./commands/profile.js'),
   files: () => import('./commands/files.js'),
