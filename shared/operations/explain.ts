@@ -77,7 +77,6 @@ export async function explain(engine: Engine, stream: Stream, keys: NamedKey[], 
 
 function copiesStatement(dialect: Dialect, stream: Stream, keys: string[], options: ExplainOptions): Statement {
   const { limit, since, until } = options;
-  const days = { since, until };
   const sql = new StatementBuilder(dialect);
   const select: OutcomesOptions['select'] = {
     _published_at: '_published_at',
@@ -87,7 +86,7 @@ function copiesStatement(dialect: Dialect, stream: Stream, keys: string[], optio
   };
   if (stream.decoding.format === 'raw') select._payload_bytes = '_payload_bytes';
   return sql.statement(
-    withOutcomes(sql, stream, { ...days, where: sql.among('_key', keys), select }),
+    withOutcomes(sql, stream, { since, until, where: sql.among('_key', keys), select }),
     "SELECT *, COUNT(CASE WHEN _outcome <> 'kept' THEN 1 END) OVER (PARTITION BY _key) AS _dropped FROM _outcomes",
     "WHERE TRUE QUALIFY _outcome = 'kept' OR ROW_NUMBER() OVER (",
     `  PARTITION BY _key ORDER BY CASE WHEN _outcome = 'kept' THEN 1 ELSE 0 END, _delivery DESC) <= ${limit}`,

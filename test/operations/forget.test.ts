@@ -111,6 +111,21 @@ test('it finds rows that are older than the column, and clears a column that the
   expect(await state.rows('SELECT mail FROM e ORDER BY 1')).toEqual([[BO], [null]]);
 });
 
+test("a change feed's delete is erased though only its old values name the person", async () => {
+  const columns = { email: { from: 'after.email', type: 'string' } };
+  const state = await stateWith({ e: { key: ['id'], keep: 'latest', orderBy: 'n', deleteWhen: { op: 'd' }, columns } });
+  const changes = (id, email) => [
+    { id, n: 1, op: 'c', after: { email } },
+    { id, n: 2, op: 'd', before: { email, friend: ADA }, after: null },
+  ];
+  await state.sendEach(...changes('a', ADA), ...changes('b', BO));
+  await forgetIn(state, { where: `email=${ADA}` });
+  expect([await holding(state, ADA), await holding(state, BO)]).toEqual([
+    [1, 0],
+    [2, 0],
+  ]);
+});
+
 test('a raw body is erased too', async () => {
   const state = await stateWith({ e: { format: 'raw', key: ['@attributes.user'] } });
   await state.send(Buffer.from('\xffsecret', 'latin1'), { attributes: { user: 'ada' } });

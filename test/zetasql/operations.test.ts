@@ -18,7 +18,7 @@ const SPANS = [0n, 5n].map((from) => ({ from, to: from + 1n }));
 
 const STREAMS = [
   ...KEEPS.map((keep) => ({ ...keep, ...TYPED, time: 'at', window: '1d' })),
-  { keep: 'latest', orderBy: 'n', deleteWhen: { op: 'd' } },
+  { keep: 'latest', orderBy: 'n', deleteWhen: { op: 'd' }, columns: { id: 'string' } },
   { format: 'raw', key: ['@messageId'], per: '1h' },
   { window: 'forever' },
 ].map((options) => [options, parseStream('e', { key: ['id'], ...options })]);

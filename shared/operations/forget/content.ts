@@ -22,15 +22,17 @@ export function wantedKeyPart({ normalize }: Stream, field: string, text: string
 /** Gives a test of a row's `_payload`, `_payload_bytes` and `_attributes`: whether it has all the wanted values. */
 export function contentMatcher(wanted: Wanted[]): (row: Row) => boolean {
   const parts = wanted.map((part) => ({ ...part, read: fieldReader(part.field) }));
-  return ({ _payload, _payload_bytes, _attributes, _delivery }) => {
+  return ({ _payload, _payload_bytes, _attributes, _delivery, _deleted }) => {
     const bytes = _payload_bytes instanceof Uint8Array ? _payload_bytes : [];
     const payload = typeof _payload === 'string' ? _payload : Buffer.from(bytes).toString();
     const attributes = JSON.parse(String(_attributes ?? '{}')) as Attributes;
     const origin: Origin = { attributes, delivery: String(_delivery) };
     const record = parseRecord(payload);
+    // A change feed's delete holds the old values elsewhere than the rules look, such as under `before`.
+    const isSearchedAsText = record instanceof Unreadable || _deleted === true;
     return parts.every((part) => {
       const value = part.read(record instanceof Unreadable ? {} : record, origin);
-      if (value === undefined || value === null) return record instanceof Unreadable && mentions(payload, part);
+      if (value === undefined || value === null) return isSearchedAsText && mentions(payload, part);
       return (isScalar(value) && textOf(value) === part.text) || part.equals?.(value) === true;
     });
   };
@@ -39,7 +41,7 @@ export function contentMatcher(wanted: Wanted[]): (row: Row) => boolean {
 const escaped = (text: string) => text.replace(/[\\^$.*+?()[\]{}|/]/g, '\\$&');
 const inJson = (text: string) => JSON.stringify(text).slice(1, -1);
 
-/** In broken JSON the value must follow its field's name. In other text, such as a CSV line, it must stand alone. */
+/** In JSON, even if broken, the value must follow its field's name. In other text, such as a CSV line, it must stand alone. */
 function mentions(payload: string, { field, text }: Wanted): boolean {
   if (text === '') return false;
   const name = escaped(inJson(field.split('.').at(-1) ?? field));

@@ -9,6 +9,7 @@ import type { Cell } from '../../records/event.js';
 import type { Micros } from '../../records/time.js';
 import { ERASED_DETAIL, isErasedSql } from '../../tables/erased.js';
 import type { Row } from '../../tables/rows.js';
+import { DELETED_FIELD } from '../../tables/schema.js';
 import type { PagedWarehouse, Statement } from '../../tables/sql.js';
 import { StatementBuilder } from '../../tables/statement.js';
 import { isBestRow } from '../../tables/views.js';
@@ -47,7 +48,7 @@ const EXCERPT_LENGTH = 100;
 type Condition = (sql: StatementBuilder) => string;
 
 /** Selects the fields of a Match, and `more`, from rows that meet `where`. */
-function select({ warehouse, stream, since }: Search, place: Match['place'], where: Condition, more?: Condition) {
+function select({ warehouse, stream, since }: Search, place: Match['place'], where: Condition, more: string[] = []) {
   const sql = new StatementBuilder(warehouse.dialect);
   const isTable = place === 'table';
   const time = isTable ? '_event_time' : '_dropped_at';
@@ -56,7 +57,7 @@ function select({ warehouse, stream, since }: Search, place: Match['place'], whe
     : `_reason, (_detail = '${ERASED_DETAIL}' OR ${isErasedSql()}) AS _is_erased`;
   return sql.statement(
     `SELECT _key, _delivery, _event_time, ${time} AS _partition_time, ${own},`,
-    `  SUBSTR(_payload, 1, ${EXCERPT_LENGTH}) AS _excerpt${more ? `, ${more(sql)}` : ''}`,
+    `  SUBSTR(_payload, 1, ${EXCERPT_LENGTH}) AS _excerpt${more.map((column) => `, ${column}`).join('')}`,
     `FROM ${sql.dialect.table(isTable ? stream.name : ledgerName(stream.name))} AS _row`,
     `WHERE ${sql.since(time, since)} AND (${where(sql)})`,
   );
@@ -87,7 +88,7 @@ async function matchesIn(search: Search, place: Match['place'], statement: State
 
 const PLACES = ['table', 'ledger'] as const;
 
-/** Every row and entry of the keys that `spared` does not hold for. */
+/** Every row of the keys, and every entry but those that `spared` selects. */
 async function copiesOf(search: Search, keys: string[], spared: Condition = () => 'FALSE'): Promise<Match[]> {
   const copies: Match[][] = [];
   for (const slice of slices(keys, VALUES_PER_STATEMENT)) {
@@ -104,7 +105,7 @@ export async function findByKeys(search: Search, keys: string[], valueSets: Want
   const copies = await copiesOf(search, keys);
   if (valueSets.length === 0) return copies;
   const matchers = valueSets.map(contentMatcher);
-  const content = () => '_payload, _payload_bytes, _attributes';
+  const content = ['_payload', '_payload_bytes', '_attributes'];
   const keyless = select(search, 'ledger', () => '_key IS NULL', content);
   const rejected = await matchesIn(search, 'ledger', keyless, (row) => matchers.some((matches) => matches(row)));
   return [...copies, ...rejected];
@@ -130,10 +131,12 @@ export async function findByColumn(search: Search, name: string, text: string): 
   for (const place of PLACES) {
     const mayHaveValue: Condition = (sql) => {
       const inPayload = `STRPOS(_payload, ${sql.value('string', JSON.stringify(text).slice(1, -1))}) > 0`;
-      return `${hasValue(sql)} OR (${stored} IS NULL AND (${inPayload}${place === 'ledger' ? " OR _reason = 'rejected'" : ''}))`;
+      const isWorthReading = place === 'ledger' ? `${inPayload} OR _reason = 'rejected'` : inPayload;
+      return `${hasValue(sql)} OR (${stored} IS NULL AND (${isWorthReading}))`;
     };
-    const content: Condition = () =>
-      `${stored} IS NOT NULL AS _has_value, _payload, _attributes${place === 'ledger' ? ', _payload_bytes' : ''}`;
+    const content = [`${stored} IS NOT NULL AS _has_value`, '_payload', '_attributes'];
+    if (place === 'ledger') content.push('_payload_bytes');
+    if (stream.deleteWhen) content.push(DELETED_FIELD);
     const statement = select(search, place, mayHaveValue, content);
     direct.push(await matchesIn(search, place, statement, (row) => row._has_value === true || matchesContent(row)));
   }
