@@ -82,6 +82,10 @@ async function asDeployed(project: Project, stream: Stream): Promise<Stream> {
   try {
     return await checkStream(stream, project.rules);
   } catch (error) {
+    if (error instanceof UsageError) {
+      note(`the records are checked by the stream's remembered rules, since ${error.message}`);
+      return pickStream(await project.streams(), stream.name);
+    }
     if (!(error instanceof Outage)) throw error;
     note(`could not read the stream's remembered rules, so records are spelled for format 1: ${error.message}`);
     return { ...stream, format1: { columns: stream.columns } };

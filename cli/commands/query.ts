@@ -32,9 +32,13 @@ function asJson({ columns, rows }: Selection): string {
 }
 
 function asTable({ columns, rows }: Selection): string {
-  const text = (value: unknown) => (value === null ? '' : typeof value === 'string' ? value : JSON.stringify(value));
   return formatTable(
     columns,
-    rows.map((row) => row.map(text)),
+    rows.map((row) => row.map(cellText)),
   );
+}
+
+function cellText(value: unknown): string {
+  if (value === null) return '';
+  return typeof value === 'string' ? value : JSON.stringify(value);
 }
