@@ -8,7 +8,8 @@ import { fieldReader } from './fields.js';
 import { hashingOf, type Hashing } from './format-1.js';
 import { isScalar, textOf, Unreadable, type Json, type JsonObject } from './json.js';
 import { looseName } from './loose-names.js';
-import { finerDigits, floorDivide, microsOf, type Micros, type TimeRules } from './time.js';
+import { finerDigitsIn } from './order.js';
+import { floorDivide, microsOf, type Micros, type TimeRules } from './time.js';
 import { planOf, type Plan, type Treated } from './treatments.js';
 
 export function normalizeText(text: string): string {
@@ -49,7 +50,7 @@ class Encoder {
   }
 
   private instant(value: Json | undefined, eventTime: Micros): string {
-    const finer = this.hashing.keepsFinerDigits ? finerDigits(value, this.timeRules) : '';
+    const finer = this.hashing.keepsFinerDigits ? finerDigitsIn(value, this.timeRules) : '';
     return finer === '' ? `@${eventTime};` : `@${eventTime}.${finer};`;
   }
 }

@@ -5,8 +5,8 @@ import { fieldReader } from './fields.js';
 import { format1OrderOf, hashingOf } from './format-1.js';
 import { isScalar, stringify, textOf, Unreadable, type JsonObject } from './json.js';
 import { lackOf } from './keys.js';
-import { LOWEST_ORDER, orderOf, orderOfList, orderOfTime } from './order.js';
-import { finerDigits, type Micros } from './time.js';
+import { finerDigitsIn, LOWEST_ORDER, orderOf, orderOfList, orderOfTime } from './order.js';
+import type { Micros } from './time.js';
 
 /** A rank is stored in a claim and in every row. */
 const MAX_VALUE_LENGTH = 1000;
@@ -38,7 +38,7 @@ function fieldOrderReader(stream: Stream, field: string, orderIfLacking?: string
   if (field === stream.time) {
     const { keepsFinerDigits } = hashingOf(stream);
     return (record, origin, eventTime) =>
-      orderOfTime(eventTime, keepsFinerDigits ? finerDigits(read(record, origin), stream) : '');
+      orderOfTime(eventTime, keepsFinerDigits ? finerDigitsIn(read(record, origin), stream) : '');
   }
   const unreadable = (problem: string) => new Unreadable(`the orderBy field ${quoted(field)} is ${problem}`);
   return (record, origin) => {

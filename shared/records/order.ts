@@ -17,6 +17,11 @@ export function orderOfTime(time: Micros, finer = ''): string {
   return `4${formatTime(time)}${finer}`;
 }
 
+/** `finerDigits`, which reads the time again, only for a value that may have any. A clock time needs seven decimals. */
+export function finerDigitsIn(value: Json | undefined, rules: TimeRules): string {
+  return typeof value === 'string' && value.includes(':') && !/\d{7}/.test(value) ? '' : finerDigits(value, rules);
+}
+
 export const isOrderOfTime = (order: string): boolean => order.startsWith('4');
 
 export function orderOfText(text: string): string {
@@ -59,7 +64,7 @@ export function orderOf(value: Json | undefined, rules: TimeRules): string | Unr
     return orderOfList(orders);
   }
   const time = timeOf(value, rules);
-  if (time !== undefined) return orderOfTime(time, finerDigits(value, rules));
+  if (time !== undefined) return orderOfTime(time, finerDigitsIn(value, rules));
   return new Unreadable(
     `an object, which has no order (name the fields inside it in orderBy): ${quoted(stringify(value))}`,
   );
@@ -73,7 +78,7 @@ function orderOfScalar(text: string, rules: TimeRules): string | Unreadable {
   if (number !== undefined && !isDateInDigits(text, rules)) return number;
   const time = parseCalendarTime(text, rules);
   const mayBeVersion = rules.timeFormat === undefined && DATE_OR_VERSION.test(text);
-  if (time !== undefined && !mayBeVersion) return orderOfTime(time, finerDigits(text, rules));
+  if (time !== undefined && !mayBeVersion) return orderOfTime(time, finerDigitsIn(text, rules));
   if (time !== undefined || looksLikeDate(text.trim())) {
     const remedy = rules.timeFormat === undefined ? 'by itself (set timeFormat)' : 'by timeFormat';
     return new Unreadable(`a date that cannot be read ${remedy}: ${quoted(text)}`);
