@@ -124,28 +124,22 @@ emulatorTest('a backfill that is killed at any step is finished by a repeat', as
     window: '1d',
   });
   const stores = { ...project.bulk(stream), topic: project.topic(stream) };
-  let round = 0;
-  const history = () => [payment(round, 2), payment(round, 3)];
-  const deaths = await dyingAtEachStep(
-    async (wrap) => {
-      await send(payment(++round, 1));
-      const dying = {
-        warehouse: wrap(stores.warehouse, 'execute'),
-        staging: wrap(stores.staging, 'load'),
-        claims: wrap(stores.claims, 'write'),
-      };
-      await backfill({ ...stores, ...dying }, stream, history());
+  await send(payment('a', 1));
+  const history = [payment('a', 2), payment('a', 3)];
+  const states = [];
+  await dyingAtEachStep(
+    (wrap) => {
+      const warehouse = wrap(stores.warehouse, 'execute');
+      const claims = wrap(stores.claims, 'writeReceipt');
+      return backfill({ ...stores, warehouse, claims, staging: wrap(stores.staging, 'load') }, stream, history);
     },
-    () => backfill(stores, stream, history()),
+    async () => states.push([await deployment.count('e'), await deployment.count('e_dropped')]),
   );
-  expect(deaths).toBe(4);
-  expect(await rows('SELECT amount, COUNT(*) AS n FROM {e} GROUP BY amount ORDER BY amount')).toEqual([
-    ['1', 5n],
-    ['3', 5n],
-  ]);
-  expect(await deployment.count('e_dropped')).toBe(5);
-  await send(Array.from({ length: 5 }, (_, index) => payment(index + 1, 3)));
-  expect(await reconciled()).toMatchObject({ received: 20, kept: 5, duplicate: 5, superseded: 10 });
+  // Killed after the load, the first receipt, the table's insert, the second receipt and the ledger's insert.
+  expect(states.join(' ')).toBe('1,0 1,0 2,0 2,0 2,1');
+  await send(payment('a', 3));
+  expect(await rows('SELECT amount FROM {e} ORDER BY amount')).toEqual([['1'], ['3']]);
+  expect(await reconciled()).toMatchObject({ received: 4, kept: 1, duplicate: 1, superseded: 2 });
   const { tables } = await deployment.bigQuery('GET', 'datasets/firstseen/tables');
   expect(tables.filter(({ tableReference }) => tableReference.tableId.startsWith('_staging'))).toEqual([]);
 });
