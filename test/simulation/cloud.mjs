@@ -97,17 +97,6 @@ export class Cloud {
     return new Map(found.map((row) => [row._key, standingOfRow(row)]));
   }
 
-  crowdedRows(since, fromKey, limit) {
-    const groups = this.keys()
-      .filter((key) => key >= fromKey)
-      .map((key) => this.rowsOf(key).filter((row) => since === undefined || row._event_time >= since));
-    const rows = groups
-      .filter((group) => group.length > 1)
-      .flat()
-      .slice(0, limit);
-    return rows.map((row) => ({ ...standingOfRow(row), key: row._key, rowId: row._row_id }));
-  }
-
   copyToLedger(rowIds, reason, droppedAt) {
     const rows = this.rows.filter((row) => rowIds.includes(row._row_id));
     this.appendEntries(
