@@ -121,7 +121,11 @@ if [[ -n $delete_data && -n $inherited && -z $with_inherited ]]; then
   fail "this deployment predates labels, so it may not have made these:$inherited. Add --inherited delete, or --inherited keep and delete those that are its own yourself."
 fi
 deletable=$ours
-if [[ $with_inherited == delete ]]; then deletable+=$inherited; fi
+if [[ $with_inherited == delete ]]; then
+  deletable+=$inherited
+elif [[ -n $inherited ]]; then
+  say "leaving these, which this deployment may not have made:$inherited"
+fi
 [[ -z $foreign ]] || say "leaving these, which this deployment did not make:$foreign"
 
 each .alerts remove_alert

@@ -66,13 +66,20 @@ locals {
     if lower(was) != lower(lookup(local.record.placement, name, was))
   ]
 
+  # A new stream is compared with itself.
+  key_rules_before = merge(local.manifest.keyRules, local.before.keyRules)
+
   changed_key_rules = flatten([
     for stream, rules in local.manifest.keyRules : [
       for option in setunion(keys(rules), keys(local.key_rules_before[stream])) : "${option} of ${stream}"
       if lookup(rules, option, "") != lookup(local.key_rules_before[stream], option, "")
     ]
   ])
-  key_rules_before = merge(local.manifest.keyRules, local.before.keyRules)
+
+  newly_expiring = [
+    for name, was in local.live_expiry_ms : name
+    if local.expiry_ms[name] > 0 && (was == 0 || local.expiry_ms[name] < was)
+  ]
 
   # Until the new stream has a subscription, only the old one's holds the topic's messages.
   retired_too_soon = [
@@ -129,11 +136,4 @@ check "retention" {
     condition     = length(local.newly_expiring) == 0
     error_message = "This deletes the old partitions of ${join(", ", local.newly_expiring)} at once, as the rules set or shorten retention."
   }
-}
-
-locals {
-  newly_expiring = [
-    for name, was in local.live_expiry_ms : name
-    if local.expiry_ms[name] > 0 && (was == 0 || local.expiry_ms[name] < was)
-  ]
 }

@@ -88,10 +88,11 @@ describe.runIf(env && has('tools'))('the bundle, installed by itself and run on 
     // Two rows, a better one that leaves work for reconciliation, a rejection, and a record that needs a lookup.
     const records = [order('a', 9000), order('b', 0), order('a', 0), order(null, 0), order('old', 20 * DAY_MS)];
     for (const record of records) expect(await dedupe.push('orders', record)).toBe(204);
-    for (const { body } of Object.values(manifest.jobs)) {
-      expect((await post(`${reconcile.url}/`, JSON.parse(body))).status).toBe(200);
-    }
-    expect(await deployment.count('orders')).toBe(2);
+    // A scheduled run leaves the newest rows for later, so it takes the last run to move one.
+    const scheduled = Object.values(manifest.jobs).map(({ body }) => JSON.parse(body));
+    for (const body of [...scheduled, {}]) expect((await post(`${reconcile.url}/`, body)).status).toBe(200);
+    const rows = await deployment.query('SELECT transaction_id FROM {orders} ORDER BY transaction_id');
+    expect(rows.map((row) => row.transaction_id)).toEqual(['a', 'b']);
     await deployment.pubSub('DELETE', `projects/${project}/topics/clean`);
     expect(await dedupe.push('orders', order('c', 0))).toBe(503);
 

@@ -176,8 +176,7 @@ describe.runIf(has('jq'))("someone else's resources of the same names", () => {
   });
 
   test('are not deleted', async () => {
-    const flags = [...DELETE_DATA, '--inherited=delete'];
-    const result = succeeded(await run(new FakeProject(theirs), 'teardown.sh', rules(), { flags }));
+    const result = succeeded(await run(new FakeProject(theirs), 'teardown.sh', rules(), { flags: DELETE_DATA }));
     expect(changesIn(result)).toEqual([]);
     expect(result.stderr).toContain(NAMED);
   });

@@ -32,36 +32,61 @@ describe.runIf(has('terraform', 'tools'))('a deployment', () => {
     expect(await next(plan, first, rules())).toMatchObject(NO_CHANGE);
   });
 
-  test('gains columns and streams, and keeps a column that left the rules', async () => {
-    const after = await next(apply, first, rules({ columns: { ID: 'string', currency: 'string' } }, { refunds: {} }));
-    for (const table of ['payments', 'payments_dropped']) {
-      expect(schemaOf(after, table)).toEqual([
-        ...schemaOf(first, table),
-        expect.objectContaining({ name: 'currency' }),
-      ]);
-    }
-    expect(after.outputs.topics.value).toHaveProperty('refunds');
-    // A grant that was made again would be missing for a moment.
-    expect(after.replaced).toEqual(['google_storage_bucket_object.source']);
+  describe('that gets a new column and a stream to take over under another key', () => {
+    const both = rules({ columns: { ID: 'string', currency: 'string' } }, SUCCESSOR);
+    const nextDir = sharedFolder();
+    let added;
+    beforeAll(async () => {
+      added = await apply(await build(nextDir, both), { state: first.state });
+    });
 
-    // After a failed update, the provider keeps the new source's name, and reads the old variables back.
-    const state = structuredClone(after.state);
-    for (const { key, values } of resourcesIn(state).filter(({ type }) => type === 'google_cloudfunctions2_function')) {
-      const before = functionOf(first, key);
-      for (const part of ['build_config', 'service_config']) {
-        values[part][0].environment_variables = before[part][0].environment_variables;
+    test('gains them, and keeps a column that left the rules', () => {
+      for (const table of ['payments', 'payments_dropped']) {
+        const currency = expect.objectContaining({ name: 'currency' });
+        expect(schemaOf(added, table)).toEqual([...schemaOf(first, table), currency]);
       }
-    }
-    const retried = await next(
-      plan,
-      { state },
-      rules({ columns: { ID: 'string', currency: 'string' } }, { refunds: {} }),
-    );
-    expect(retried.updated).toEqual(
-      ['dedupe', 'reconcile'].map((key) => `google_cloudfunctions2_function.this["${key}"]`),
-    );
-    // The provider sends the source only with a change to the build.
-    expect(retried.output).toMatch(/~ build_config/);
+      expect(added.outputs.topics.value).toEqual({ payments: PAYMENTS_TOPIC, payments_v2: PAYMENTS_TOPIC });
+      // A grant that was made again would be missing for a moment.
+      expect(added).toMatchObject({ replaced: ['google_storage_bucket_object.source'], destroyed: [] });
+    });
+
+    test('updates its functions again if that failed', async () => {
+      // After a failed update, the provider keeps the new source's name, and reads the old variables back.
+      const state = structuredClone(added.state);
+      const failed = { resources: resourcesIn(state) };
+      const keys = ['dedupe', 'reconcile'];
+      for (const key of keys) {
+        for (const part of ['build_config', 'service_config']) {
+          functionOf(failed, key)[part][0].environment_variables = functionOf(first, key)[
+            part
+          ][0].environment_variables;
+        }
+      }
+      const { updated, output } = await next(plan, { state }, both);
+      expect(updated).toEqual(keys.map((key) => `google_cloudfunctions2_function.this["${key}"]`));
+      // The provider sends the source only with a change to the build.
+      expect(output).toMatch(/~ build_config/);
+    });
+
+    test('retires and then removes the old stream, and keeps the topic that the new one reads', async () => {
+      const retire = ['payments'];
+      const variables = UNPROTECTED;
+      const alone = { streams: SUCCESSOR };
+      const { destroyed } = await next(plan, added, both, { retire });
+      expect(destroyed.map((address) => address.split('[')[0])).toEqual([
+        'google_pubsub_subscription.push',
+        'google_pubsub_subscription_iam_member.this',
+        'terraform_data.subscribed',
+      ]);
+
+      await expect(next(plan, added, alone, { variables })).rejects.toThrow('first apply the earlier build');
+      const unprotected = await next(apply, added, both, { retire, variables });
+      const removed = await next(apply, unprotected, alone, { variables });
+      expect(removed.destroyed).toContain('google_bigquery_table.table["payments"]');
+      expect(removed.destroyed).not.toContain('google_pubsub_topic.this["firstseen-payments"]');
+      expect(await next(plan, removed, alone, { variables })).toMatchObject(NO_CHANGE);
+      expect(await next(destroy, removed, alone, { variables })).toEqual({ resources: [] });
+    });
   });
 
   test.each([
@@ -69,8 +94,13 @@ describe.runIf(has('terraform', 'tools'))('a deployment', () => {
     ["a stream's topic", rules({ topic: 'elsewhere' }), {}, 'and lose its backlog'],
     ["a stream's name", { streams: { charges: { forward: 'clean' } } }, {}, 'delete the stream payments'],
     ['a forward', oneStream(), {}, 'This would delete the topic clean'],
-    ['a key', rules({ key: ['id', 'region'], time: 't' }), {}, /key of payments, .*time of payments/],
-    ['a key checked elsewhere', rules({ key: ['k'] }), { checkedIn: 'other-project' }, 'key of payments'],
+    [
+      'a key, checked in another project',
+      rules({ key: ['k'], time: 't' }),
+      { checkedIn: 'other-project' },
+      /key of payments, .*time of payments/,
+    ],
+    ['a key and its subscription at once', rules({}, SUCCESSOR), { retire: ['payments'] }, 'retire payments before'],
     ['the name', { streams: { charges: {} } }, { name: 'other' }, `holds the deployment firstseen in ${PROJECT}`],
     ['the region', rules(), { variables: { region: 'us-east1' } }, 'region from europe-west1 to us-east1'],
     ["the database's place", rules(), { variables: { firestore_location: 'eur3' } }, 'firestore_location from'],
@@ -110,31 +140,6 @@ describe.runIf(has('terraform', 'tools'))('a deployment', () => {
     const again = await next(apply, moved, rules({ topic: 'elsewhere' }));
     expect(again.outputs.topics.value.payments).toBe(`projects/${PROJECT}/topics/elsewhere`);
     await expect(next(plan, again, rules({ topic: 'third' }))).rejects.toThrow('and lose its backlog');
-  });
-
-  test('changes a key beside the old stream, with no moment at which the topic has no subscription', async () => {
-    const both = rules({}, SUCCESSOR);
-    const retire = ['payments'];
-    await expect(next(plan, first, both, { retire })).rejects.toThrow('retire payments before the new stream');
-
-    const added = await next(apply, first, both);
-    expect(added.outputs.topics.value).toEqual({ payments: PAYMENTS_TOPIC, payments_v2: PAYMENTS_TOPIC });
-    const retired = await next(apply, added, both, { retire });
-    expect([...added.destroyed, ...retired.destroyed].map((address) => address.split('[')[0])).toEqual([
-      'google_pubsub_subscription.push',
-      'google_pubsub_subscription_iam_member.this',
-      'terraform_data.subscribed',
-    ]);
-
-    const alone = { streams: SUCCESSOR };
-    const variables = UNPROTECTED;
-    await expect(next(plan, retired, alone, { variables })).rejects.toThrow('first apply the earlier build');
-    const unprotected = await next(apply, retired, both, { retire, variables });
-    const removed = await next(apply, unprotected, alone, { variables });
-    expect(removed.destroyed).toContain('google_bigquery_table.table["payments"]');
-    expect(removed.destroyed).not.toContain('google_pubsub_topic.this["firstseen-payments"]');
-    expect(await next(plan, removed, alone, { variables })).toMatchObject(NO_CHANGE);
-    expect(await next(destroy, removed, alone, { variables })).toEqual({ resources: [] });
   });
 
   test('warns of a retention that deletes partitions, and can lift it again', async () => {

@@ -17,7 +17,9 @@ exec 9<>"/dev/tcp/127.0.0.1/$PORT"
 printf '%s\0' "$tool" "$@" >&9
 printf '\1' >&9
 read -r status <&9
-if [[ $status == 0 || $tool == bq ]]; then cat <&9; else cat <&9 >&2; fi
+IFS= read -rd '' text <&9
+[[ $status == 0 || $tool == bq ]] || exec >&2
+printf %s "$text"
 exit "$status"`;
 
 function writeTools(bin, without) {
