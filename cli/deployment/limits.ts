@@ -16,8 +16,8 @@ export const DEDUPE_LIMITS = { cpu: '1', memory: '2Gi', concurrency: 250, maxIns
 /** Room for a regular run beside a full one. The timeout is the longest that Cloud Scheduler waits. */
 export const RECONCILE_LIMITS = { cpu: '1', memory: '2Gi', concurrency: 1, maxInstances: 2, timeoutSeconds: 1800 };
 
-/** For reading receipts. The rest of the timeout is for the other checks. */
-export const RECEIPT_SECONDS = RECONCILE_LIMITS.timeoutSeconds / 2;
+/** For reading receipts, with room to catch up a missed run at 10,000 events a second. The rest of the timeout is for the other checks. */
+export const RECEIPT_SECONDS = (RECONCILE_LIMITS.timeoutSeconds * 2) / 3;
 
 /** The longest that Pub/Sub allows, since what it discards is lost. */
 export const RETENTION_SECONDS = 31 * DAY_SECONDS;

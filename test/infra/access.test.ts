@@ -8,7 +8,8 @@ import { CALLS, DATABASE, lacking } from './support/permissions.js';
 
 const dir = sharedFolder();
 const manifests = {};
-let manifest, sources;
+let manifest;
+let sources;
 beforeAll(async () => {
   let out;
   for (const claims of ['bigtable', 'firestore-enterprise', 'firestore']) {

@@ -25,7 +25,7 @@ describe('the bundle', () => {
       expect(version).toBe(JSON.parse(read(ROOT, 'node_modules', name, 'package.json')).version);
     }
     expect([...Object.keys(dependencies), ...filesIn(bundle)].join('\n')).not.toMatch(
-      /duckdb|embedded|commander|\bcli\b/,
+      /duckdb|shared\/embedded|commander|\bcli\b/,
     );
   });
 

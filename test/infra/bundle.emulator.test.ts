@@ -48,7 +48,8 @@ function feeds(line, service, { filter, labelExtractors, valueExtractor }) {
 
 describe.runIf(env && has('tools'))('the bundle, installed by itself and run on Node 24', () => {
   const dir = sharedFolder();
-  let out, source;
+  let out;
+  let source;
   beforeAll(async () => {
     out = await build(dir, parse(RULES));
     source = join(out, 'function');

@@ -35,7 +35,10 @@ describe.runIf(has('jq'))('a deployment', () => {
   describe('that gets a new stream, a column and other retention', () => {
     const changes = { columns: { AMOUNT: 'float', currency: 'string' }, retention: { table: '400d' } };
     const nextDir = sharedFolder();
-    let project, out, failed, second;
+    let project;
+    let out;
+    let failed;
+    let second;
     beforeAll(async () => {
       project = copy();
       out = await build(nextDir, rules(changes, SUCCESSOR));

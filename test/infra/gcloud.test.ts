@@ -49,7 +49,12 @@ describe.runIf(has('shellcheck'))('shellcheck', () => {
 describe.runIf(has('jq'))('the scripts', () => {
   const dir = sharedFolder();
   const otherDir = sharedFolder();
-  let out, first, deleted, afterDelete, enterpriseOut, enterprise;
+  let out;
+  let first;
+  let deleted;
+  let afterDelete;
+  let enterpriseOut;
+  let enterprise;
 
   // Each run starts some hundreds of processes, so the tests share them.
   beforeAll(async () => {

@@ -48,7 +48,7 @@ test("the settings are within the services' bounds", () => {
 
 test('a full reconciliation comes round before receipts expire', () => {
   const { schedule, body } = jobs['firstseen-reconcile-full'];
-  expect(JSON.parse(body)).toEqual({ scheduled: true, full: true, receiptTimeLimit: '15m' });
+  expect(JSON.parse(body)).toEqual({ scheduled: true, full: true, receiptTimeLimit: '20m' });
   expect(schedule).toMatch(/^\d+ \d+ \* \* \d$/);
   expect(RECEIPT_GRACE_MS).toBeGreaterThan(7 * DAY_MS);
 });
@@ -67,5 +67,5 @@ test.each([
   ['6h', '12h'],
 ])('the first of the runs every %s starts with the receipts of the last %s', (interval, receiptLookback) => {
   const { body } = manifestOf(parseRules(oneStream()), 'firstseen', interval).jobs['firstseen-reconcile'];
-  expect(JSON.parse(body)).toEqual({ scheduled: true, receiptLookback, receiptTimeLimit: '15m' });
+  expect(JSON.parse(body)).toEqual({ scheduled: true, receiptLookback, receiptTimeLimit: '20m' });
 });

@@ -39,7 +39,10 @@ describe.runIf(has('terraform'))('terraform fmt', () => {
 describe.runIf(has('terraform', 'tools'))('the module', () => {
   const dir = sharedFolder();
   const otherDir = sharedFolder();
-  let out, applied, enterpriseOut, enterprise;
+  let out;
+  let applied;
+  let enterpriseOut;
+  let enterprise;
   // A second apply is the first to read the tables, and so to use every data source.
   beforeAll(async () => {
     out = await build(dir, rules(), { claims: 'bigtable' });
