@@ -7,7 +7,7 @@ import type { Clients } from './clients.js';
 import { Firestore } from './firestore/firestore.js';
 import { sharedText } from './firestore/texts.js';
 
-const STATEMENT_TIMEOUT_MS = 10 * 60_000;
+export const STATEMENT_TIMEOUT_MS = 10 * 60_000;
 const CALL_TIMEOUT_MS = 60_000;
 
 const GIB = 2 ** 30;

@@ -6,6 +6,7 @@
 import type { Day, Digest } from '../dedupe/receipt.js';
 import type { SharedText } from '../dedupe/stores.js';
 import { UsageError } from '../errors.js';
+import { addTo } from './complete/digests.js';
 
 /** Counted from 1970. */
 export type Slot = number;
@@ -32,6 +33,8 @@ export interface DayProgress {
   checked?: CheckedDay;
   /** What receipts say of the slices that have not been compared yet. */
   waiting: Map<Slot, Digest>;
+  /** Whether rows were written that no receipt counts. Nothing guards them until the day has a new digest. */
+  hasUncountedRows?: true;
   /** Whether Unique has been over the checked rows. */
   isUnique: boolean;
   /** Rows that were lost and that no receipt could name. */
@@ -83,6 +86,13 @@ export class Progress {
     return state;
   }
 
+  /** Notes what a receipt says of a slice. No rows means that it wrote to the day, and does not say how many. */
+  expect(day: Day, slot: Slot, rows: Digest): void {
+    const state = this.day(day);
+    addTo(state.waiting, slot, rows);
+    if (rows.count === 0) state.hasUncountedRows = true;
+  }
+
   daysWhere(isChosen: (state: DayProgress, day: Day) => boolean): Day[] {
     return [...this.days].filter(([day, state]) => isChosen(state, day)).map(([day]) => day);
   }
@@ -110,7 +120,7 @@ type StoredDay = [
   checked: [count: number, sum: string, from: Slot, to: Slot, until: Slot, atMs: number] | null,
   waiting: [slot: Slot, count: number, sum: string][],
   isUnique: boolean,
-  rare: Pick<DayProgress, 'unnamed' | 'matchedTotals'>,
+  rare: Pick<DayProgress, 'hasUncountedRows' | 'unnamed' | 'matchedTotals'>,
 ];
 
 interface StoredProgress {
@@ -125,7 +135,7 @@ function storedForm({ read, days, losses, uniqueAtMs }: Progress): StoredProgres
   return { format: FORMAT, read, days: [...days].map(storedDay), losses: [...losses], uniqueAtMs };
 }
 
-function storedDay([day, { checked, waiting, isUnique, unnamed, matchedTotals }]: [Day, DayProgress]): StoredDay {
+function storedDay([day, { checked, waiting, isUnique, ...rare }]: [Day, DayProgress]): StoredDay {
   return [
     day,
     checked
@@ -133,7 +143,7 @@ function storedDay([day, { checked, waiting, isUnique, unnamed, matchedTotals }]
       : null,
     [...waiting].map(([slot, { count, sum }]) => [slot, count, String(sum)]),
     isUnique,
-    { unnamed, matchedTotals },
+    rare,
   ];
 }
 

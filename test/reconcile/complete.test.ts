@@ -109,6 +109,14 @@ test('two rows of one key do not make up for two lost rows of another', async ()
   expect(namedIn(await cloud.hourly())).toEqual(keysOf('a'));
 });
 
+test('a late event in a receipt with no summary gets its day a digest', async () => {
+  const cloud = await standIn();
+  await cloud.batch('ab', { receipt: 'released', ageMs: 40 * DAY });
+  expect(await cloud.hourly()).toMatchObject(PASSED);
+  await cloud.lose('a');
+  expect(namedIn(await cloud.hourly({ full: true }))).toEqual(keysOf('a'));
+});
+
 test('a key whose row a lookup found is checked by name', async () => {
   const cloud = await standIn();
   await cloud.batch('ab', { receipt: 'none' });

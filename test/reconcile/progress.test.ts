@@ -124,13 +124,14 @@ test.each([
   ['a small day', { count: 200_000 }, true],
   ['a large day', {}, false],
   ['a large day that has grown by a 32nd', { waiting: 100_000 }, true],
+  ['a large day with rows that no receipt counts', { waiting: 0 }, true],
   ['a large day that has ended since its check', { until: 287 }, true],
   ['a large day that has waited a day', { now: 588 }, true],
 ])('%s: whether a scheduled run compares it now', (_, given, isDue) => {
   const { count = 3_200_000, waiting = 99_999, until = 300, now = 587 } = given;
   const progress = new Progress();
   progress.day(0).checked = { count, until };
-  progress.day(0).waiting.set(300, { count: waiting });
+  progress.expect(0, 300, { count: waiting, sum: 0n });
   expect(dueDays(progress, now, LIMITS.smallDayRows)).toEqual(isDue ? [0] : []);
 });
 

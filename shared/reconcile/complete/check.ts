@@ -13,9 +13,9 @@ import { slotOf, waitingRows, type Slot, type SlotRange } from '../progress.js';
 import { firstRetainedDay } from '../retention.js';
 import { compareBatches } from './batches.js';
 import { compareDays } from './compare-days.js';
-import { addTo, NO_ROWS } from './digests.js';
+import { NO_ROWS } from './digests.js';
 import { dueDays } from './due-days.js';
-import { dayOfSlot, MissingKeys } from './missing-keys.js';
+import { likelyDays, MissingKeys } from './missing-keys.js';
 import { newKeysIn, rangesOfSlots, receiptsIn, slotOfReceipt, suspectsIn } from './receipts.js';
 import { completeResult, type CompleteDetails } from './result.js';
 import type { CompleteSetup } from './setup.js';
@@ -64,7 +64,7 @@ export class CompleteCheck {
 
     if (!scope.scheduled) await this.readEarlierReceipts();
     await this.readNewReceipts();
-    await this.compare(this.spansToCompare());
+    await this.compare(() => this.spansToCompare());
     await this.lookAgain(earlierLosses.map(([slot]) => slot));
     if (!scope.scheduled) await this.checkUnsettledReceipts();
     await this.save();
@@ -96,9 +96,9 @@ export class CompleteCheck {
   private async readEarlierReceipts(): Promise<void> {
     const range = { from: slotOf(this.setup.receiptsFromMs), until: this.read.from };
     if (range.from >= range.until) return;
-    const stoppedAt = await this.readReceipts(range, () => this.compare(this.spansOfWaitingDays()));
+    const stoppedAt = await this.readReceipts(range, () => this.compare(() => this.spansOfWaitingDays()));
     if (stoppedAt === range.until) this.read.from = range.from;
-    else await this.compare(this.spansOfWaitingDays());
+    else await this.compare(() => this.spansOfWaitingDays());
   }
 
   private async readNewReceipts(): Promise<void> {
@@ -106,7 +106,7 @@ export class CompleteCheck {
     if (range.from >= range.until) return;
     this.read.until = await this.readReceipts(range, async (readUntil) => {
       this.read.until = readUntil;
-      await this.compare(this.spansOfWaitingDays());
+      await this.compare(() => this.spansOfWaitingDays());
       await this.save();
     });
   }
@@ -139,11 +139,11 @@ export class CompleteCheck {
 
   /** Adds a receipt's rows to the waiting slices, and returns how many of those are new. */
   private expect(receipt: StoredReceipt, slot: Slot): number {
+    const { progress } = this.setup;
     let newSlices = 0;
     for (const rows of this.noteWrites(receipt)) {
-      const { waiting } = this.setup.progress.day(rows.day);
-      if (!waiting.has(slot)) newSlices++;
-      addTo(waiting, slot, rows);
+      if (!progress.day(rows.day).waiting.has(slot)) newSlices++;
+      progress.expect(rows.day, slot, rows);
     }
     return newSlices;
   }
@@ -153,7 +153,7 @@ export class CompleteCheck {
     const { summary } = receipt;
     const writes = summary
       ? [...summary.appended, ...summary.found.map(({ day }) => ({ day, ...NO_ROWS }))]
-      : [{ day: dayOfSlot(slotOfReceipt(receipt)), ...NO_ROWS }];
+      : likelyDays({ slot: slotOfReceipt(receipt) }).map((day) => ({ day, ...NO_ROWS }));
     const retained = writes.filter(({ day }) => day >= this.firstDay);
     for (const { day } of retained) this.writtenDays.add(day);
     this.checkedKeys += newKeysIn(receipt);
@@ -174,8 +174,10 @@ export class CompleteCheck {
     return spansOfDays(dueDays(progress, this.read.until, limits.smallDayRows));
   }
 
-  private async compare(spans: Span[] | undefined): Promise<void> {
+  private async compare(chooseSpans: () => Span[] | undefined): Promise<void> {
+    // First, as a search can show that more days were written to.
     await this.missing.search();
+    const spans = chooseSpans();
     if (spans?.length === 0) return;
     const { days, isInTime, unexplained } = await compareDays(this.setup, spans, this.read.until, this.missing);
     for (const day of days) this.comparedDays.add(day);

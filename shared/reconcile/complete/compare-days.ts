@@ -70,4 +70,5 @@ function markChecked(state: DayProgress, slices: Slice[], until: Slot, atMs: num
   };
   state.checked = { ...totalOf(slices), slots, until, atMs };
   state.waiting.clear();
+  delete state.hasUncountedRows;
 }

@@ -23,7 +23,7 @@ export function dueDays(progress: Progress, until: Slot, smallDayRows: number): 
 
 function isDue(state: DayProgress, day: Day, until: Slot, smallDayRows: number): boolean {
   const { checked, waiting } = state;
-  if (!checked || checked.count <= smallDayRows) return true;
+  if (!checked || checked.count <= smallDayRows || state.hasUncountedRows) return true;
   const dayEnd = slotOf((day + 1) * DAY_MS);
   const hasJustEnded = checked.until < dayEnd && dayEnd <= until;
   const hasWaitedLongest = Math.min(...waiting.keys()) + LONGEST_WAIT_SLOTS <= until;

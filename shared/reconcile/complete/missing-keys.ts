@@ -9,6 +9,7 @@ import { slices } from '../check.js';
 import { spansOfDays } from '../days.js';
 import { SLOT_MS, type Slot } from '../progress.js';
 import { firstRetainedDay } from '../retention.js';
+import { NO_ROWS } from './digests.js';
 import type { Suspect } from './receipts.js';
 import type { CompleteSetup } from './setup.js';
 
@@ -63,6 +64,7 @@ export class MissingKeys {
     const retained = misplaced.filter((suspect) => !this.mayHaveExpired(suspect, claims.get(suspect.key)));
     const lost = await this.absent(await this.absent(retained, claimDays), undefined);
 
+    for (const suspect of retained) this.markLateDay(suspect, claims.get(suspect.key));
     for (const suspect of lost) this.note(suspect, claims.get(suspect.key));
     // Any other claim is in flight or has lapsed already, and does not turn a copy away.
     const lostKeys = new Set(keysOf(lost));
@@ -102,6 +104,12 @@ export class MissingKeys {
     return winnerDay === undefined || winnerDay < firstRetainedDay(stream.retention.tableMs, scope.runtime.nowMs());
   }
 
+  /** A receipt with no summary does not say where a late event went. That day too needs a digest, to guard the row. */
+  private markLateDay({ slot, day }: Suspect, claim: StoredClaim | undefined): void {
+    if (day !== undefined || !claim) return;
+    this.setup.progress.expect(dayNumberOf(claim.eventTime), slot, NO_ROWS);
+  }
+
   private note({ key, slot, day }: Suspect, claim: StoredClaim | undefined): void {
     this.slots.add(slot);
     if (this.remembered.has(key)) return;
@@ -130,7 +138,9 @@ export class MissingKeys {
 
 const keysOf = (suspects: readonly Suspect[]) => [...new Set(suspects.map(({ key }) => key))];
 
-export const dayOfSlot = (slot: Slot): Day => dayNumberOf(microsOf(slot * SLOT_MS));
-
 /** Where a receipt does not say, most events are from the day of their batch or the day before. */
-const likelyDays = ({ day, slot }: Suspect) => (day === undefined ? [dayOfSlot(slot) - 1, dayOfSlot(slot)] : [day]);
+export function likelyDays({ day, slot }: Omit<Suspect, 'key'>): Day[] {
+  if (day !== undefined) return [day];
+  const dayOfBatch = dayNumberOf(microsOf(slot * SLOT_MS));
+  return [dayOfBatch - 1, dayOfBatch];
+}
