@@ -14,8 +14,6 @@ import { checkStream } from './stream-checks.js';
 import type { StreamRun } from './stream-run.js';
 import { reconciliationsSchema } from './tables.js';
 
-export type { Engine, SeenSet } from './engine.js';
-
 const SEVERITIES: Record<Status, Severity> = {
   passed: 'INFO',
   skipped: 'INFO',

@@ -48,7 +48,7 @@ export interface UniqueDetails extends LoserCounts {
  * A row whose copy is older than this is copied again before it is deleted. So the ledger shows about when each row
  * left the table, which Complete relies on, and an entry that is about to expire is never a row's only copy.
  */
-export const COPY_VALID_MS = 3_600_000;
+export const COPY_VALID_MS = 15 * 60_000;
 
 const MAX_NAMED_KEYS = 100;
 

@@ -1,6 +1,8 @@
 import { expect, test } from 'vitest';
 import { newBatchId } from '../../shared/dedupe/batch-id.js';
 import { bulkReceipt, dayNumberOf, newReceipt } from '../../shared/dedupe/receipt.js';
+import { formatDay } from '../../shared/reconcile/days.js';
+import { Progress } from '../../shared/reconcile/progress.js';
 import { microsOf } from '../../shared/records/time.js';
 import { DAY, HOUR, keyOf, MINUTE, standIn } from './stand-in.js';
 import { checkOf, payment, PAYMENTS, stateWith } from './state.js';
@@ -220,6 +222,17 @@ test('a row that was copied before a check and deleted after it is not lost', as
   expect((await cloud.run()).complete).toMatchObject(PASSED);
 });
 
+test('a run whose clock is behind moves checked and unchecked rows at once, and none is taken for lost', async () => {
+  const cloud = await standIn({ keep: 'latest' });
+  await cloud.batch('ab', { rank: '1', receipt: 'none' });
+  await cloud.hourly({ full: true });
+  await cloud.batch('a', { rank: '2', receipt: 'none' });
+  await cloud.batch('ab', { rank: '3', receipt: 'none' });
+  cloud.wait(-2000);
+  expect((await cloud.run({}, { progress: undefined })).unique.details.superseded).toBe(3);
+  expect(await cloud.hourly({ full: true })).toMatchObject(PASSED);
+});
+
 test.each(['summary', 'released'])(
   'with %s receipts, expired rows are not lost, and are forgotten',
   async (receipt) => {
@@ -232,7 +245,8 @@ test.each(['summary', 'released'])(
     await cloud.lose('a', 'b', 'c', 'd', 'e');
     cloud.claims.delete(keyOf('c'));
     expect(namedIn(await cloud.hourly({ full: true }))).toEqual(keysOf('e'));
-    expect(JSON.parse(cloud.progress.read().text).days).toHaveLength(1);
+    const { days } = await Progress.load(cloud.progress, { dryRun: true });
+    expect([...days.keys()].map(formatDay).filter((day) => day < '2026-03-21')).toEqual([]);
   },
 );
 

@@ -21,8 +21,11 @@ export interface ChangedDay {
   shortBy: number;
 }
 
-/** A row can be copied to the ledger before a check and deleted after it. This is the longest between the two. */
-const MOVE_MS = 2 * COPY_VALID_MS;
+/**
+ * A row can be copied to the ledger before a check and deleted after it. This is the longest between the two, with
+ * room for both of Unique's statements and for clocks that differ.
+ */
+const MOVE_MS = COPY_VALID_MS + 30 * 60_000;
 
 /** How far before a check to look for a batch that landed after it. */
 const LATE_BATCH_SLOTS = 3;
@@ -49,7 +52,9 @@ export async function changedDays(setup: CompleteSetup, found: ReadonlyMap<Day, 
     if (candidates.some((candidate) => isSame(checked, candidate))) return [];
     const difference = { count: checked.count - accounted.count, sum: checked.sum - accounted.sum };
     const mayHaveForgottenMoves = checked.atMs - MOVE_MS < ledgerFromMs;
-    const lost = mayHaveForgottenMoves ? 0 : Math.max(0, difference.count);
+    // With no exact match, any of those moves may have taken a checked row, and a move must never pass for a loss.
+    const atMostMoved = withMovesSince(checked.atMs - MOVE_MS);
+    const lost = mayHaveForgottenMoves ? 0 : Math.max(0, checked.count - atMostMoved.count);
     return { day, checked, difference, shortBy: rows.count > checked.count ? checked.count - rows.count : lost };
   });
 }
