@@ -5,6 +5,7 @@ import { fileURLToPath } from 'node:url';
 import { createDeployment } from '../emulators/deployment.mjs';
 import { envelopeOf, post, startFunction } from '../emulators/function.mjs';
 import { locateEmulators } from '../emulators/locate.mjs';
+import { freePorts, HOST } from '../emulators/processes.mjs';
 import { startEmulators } from '../emulators/start.mjs';
 import { install } from '../tools/install.mjs';
 import { drive } from './cloud/load.mjs';
@@ -18,12 +19,13 @@ const FUNCTION = fileURLToPath(new URL('cloud/function.mjs', import.meta.url));
 const IN_FLIGHT = 250;
 const SINK_MS = 20;
 
-const inProcess = ({ url }, envelopes, inFlight) => control(url, 'drive', { envelopes, inFlight });
+const inProcess = (contender, envelopes, inFlight) => control(contender, 'drive', { envelopes, inFlight });
 
-async function overHttp({ url }, envelopes, inFlight) {
+async function overHttp(contender, envelopes, inFlight) {
+  const { url } = contender;
   // Opens the connections first. A busy Node server accepts one per turn of its loop, which would make up the p99.
   await Promise.all(Array.from({ length: inFlight }, () => push(url, {})));
-  await control(url, 'take');
+  await control(contender, 'take');
   return drive(envelopes, inFlight, async (envelope) => (await push(url, envelope)) === 204);
 }
 
@@ -33,8 +35,8 @@ const LOADS = {
   lone: { send: overHttp, inFlight: 1, messages: 50, warmUps: 0, rounds: 2 },
 };
 
-async function control(url, name, body = {}) {
-  const response = await post(`${url}/${name}`, body, { connection: 'close' });
+async function control({ controlUrl }, name, body = {}) {
+  const response = await post(`${controlUrl}/${name}`, body, { connection: 'close' });
   assert(response.ok, `${name} gave ${response.status}`);
   return response.json();
 }
@@ -49,7 +51,7 @@ async function measure(contenders, label) {
     for (const turn of contenders.keys()) {
       const contender = contenders.at((turn + round) % contenders.length);
       const timed = await send(contender, envelopes, inFlight);
-      const { payloads, ...counts } = await control(contender.url, 'take');
+      const { payloads, ...counts } = await control(contender, 'take');
       const { events, lost, doubled } = audit(records, payloads);
       assert(lost + doubled === 0, `${contender.name} lost ${lost} events and doubled ${doubled}`);
       if (round >= 0) results[contender.name].push({ ...timed, ...counts, events });
@@ -69,11 +71,10 @@ export default async function cloud() {
     for (const name of CONTENDERS) {
       const deployment = await createDeployment(emulators.env, RULES, { tables: [], claims: CLAIM_STORES[name] });
       started.unshift(deployment);
-      const instance = await startFunction(deployment, {
-        env: { FUNCTION_SOURCE: FUNCTION, CONTENDER: name, SINK_MS },
-      });
-      started.unshift(instance);
-      contenders.push({ name, url: instance.url });
+      const [port, controlPort] = await freePorts(2);
+      const env = { FUNCTION_SOURCE: FUNCTION, CONTENDER: name, SINK_MS, CONTROL_PORT: controlPort };
+      started.unshift(await startFunction(deployment, { port, env }));
+      contenders.push({ name, url: `http://${HOST}:${port}`, controlUrl: `http://${HOST}:${controlPort}` });
     }
     console.log(`Cloud path: Google's emulators, a ${SINK_MS} ms stand-in sink, ${COPY_SHARE * 100}% copies.`);
     console.log(

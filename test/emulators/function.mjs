@@ -25,7 +25,7 @@ export async function startFunction(
       ...deployment.env,
       ...env,
     },
-    isReady: (output) => /^listening on port (\d+)\n/m.exec(output)?.[1],
+    isReady: (output) => new RegExp(`^listening on port (${port || '\\d+'})\n`, 'm').exec(output)?.[1],
   });
   const url = `http://${HOST}:${started.ready}`;
   return {

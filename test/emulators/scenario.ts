@@ -29,7 +29,10 @@ export async function twoInstances(deployment, options) {
   return { instances, acknowledged };
 }
 
-/** Copies of each payment reach both instances at once. `tables` and `claims` are for `deploy`, and the rest for `runFunction`. */
+/**
+ * Copies of each payment reach both instances at once. `tables` and `claims` are for `deploy`, and the other options
+ * for `runFunction`.
+ */
 export async function concurrentCopies({ tables, claims, ...options } = {}) {
   const deployment = await deploy(RULES, { tables, claims });
   const { instances, acknowledged } = await twoInstances(deployment, options);

@@ -5,6 +5,8 @@ import { until } from '../emulators/processes.mjs';
 import { startRelay } from '../emulators/proxy.mjs';
 import { concurrentCopies, RULES } from '../emulators/scenario.js';
 import { deploy, describeOnEmulators, forThisTest, runFunction } from '../emulators/vitest.mjs';
+import { ROOT } from '../support/cli.js';
+import { firstseenHere } from '../support/in-process.js';
 
 const payment = (transaction_id, more) => ({ transaction_id, amount: 5, event_time: new Date(), ...more });
 
@@ -17,9 +19,19 @@ async function keptIn(deployment) {
 
 describeOnEmulators('dedupe', () => {
   test.each(['firestore', 'bigtable'])(
-    'on %s, copies pushed to two instances at once give one row per key, and the ledger has the rest',
+    'on %s, copies pushed to two instances at once give one row per key, and the commands find its claim',
     async (claims) => {
-      await concurrentCopies({ claims });
+      const { deployment } = await concurrentCopies({ claims });
+
+      // The commands are not told which store the functions use.
+      const command = async (...args) => {
+        const { stdout } = await firstseenHere(ROOT, [...args, '--project', deployment.project, '--json']);
+        return stdout;
+      };
+      expect(await command('explain', 'T000')).toMatch(/"state": ?"vouched"/);
+      const { status, streams } = JSON.parse(await command('reconcile', '--full'));
+      const complete = streams[0].checks.find(({ check }) => check === 'complete');
+      expect([status, complete.details.checked]).toEqual(['passed', await deployment.count('payments')]);
     },
   );
 

@@ -17,7 +17,7 @@ export function parseClaimStoreKind(text: string): ClaimStoreKind {
   throw new UsageError(`the claim store must be one of ${CLAIM_STORE_KINDS.join(', ')}, not ${quoted(text)}`);
 }
 
-/** A database cannot change its edition, so Enterprise gets one of its own, beside the one with the remembered rules. */
+/** A database cannot change its edition, so Enterprise gets its own, beside the one with the remembered rules. */
 export const enterpriseDatabaseName = (deployment: string): string => `${deployment}-claims`;
 
 export const bigtableInstanceName = (deployment: string): string => `${deployment}-claims`;

@@ -88,14 +88,6 @@ export class Firestore {
     return `${this.root}/${COLLECTIONS.streams}/${stream}`;
   }
 
-  claimPath(stream: string, key: string): string {
-    return `${this.streamPath(stream)}/${COLLECTIONS.claims}/${key}`;
-  }
-
-  receiptPath(stream: string, batch: string): string {
-    return `${this.streamPath(stream)}/${COLLECTIONS.receipts}/${batch}`;
-  }
-
   /** A result per write, in order. */
   write(writes: readonly Write[]): Promise<WriteResult[]> {
     return this.inChunks(writes, async (chunk, deadline) => {

@@ -13,16 +13,19 @@ const justAfter = (path: string) => ({ values: [{ referenceValue: path }], befor
 
 export class FirestoreStorage implements ClaimStorage {
   readonly service = 'Firestore';
+  private readonly streamPath: string;
 
   constructor(
     private readonly firestore: Firestore,
-    private readonly stream: string,
-  ) {}
+    stream: string,
+  ) {
+    this.streamPath = firestore.streamPath(stream);
+  }
 
   writeClaims(writes: readonly ClaimWrite[]): Promise<WriteResult[]> {
     return this.firestore.write(
       writes.map(({ key, claim, replaces }) => ({
-        path: this.firestore.claimPath(this.stream, key),
+        path: this.claimPath(key),
         fields: claimFields(claim),
         expects: replaces ?? ABSENT,
       })),
@@ -30,14 +33,14 @@ export class FirestoreStorage implements ClaimStorage {
   }
 
   async readClaims(keys: readonly string[]): Promise<KeyedClaim[]> {
-    const documents = await this.firestore.get(keys.map((key) => this.firestore.claimPath(this.stream, key)));
+    const documents = await this.firestore.get(keys.map((key) => this.claimPath(key)));
     return documents.map((document) => ({ ...claimOf(document), key: document.id }));
   }
 
   async claimRange(fromKey: string, limit: number): Promise<KeyedClaim[]> {
-    const documents = await this.firestore.query(this.firestore.streamPath(this.stream), {
+    const documents = await this.firestore.query(this.streamPath, {
       from: [{ collectionId: COLLECTIONS.claims }],
-      startAt: justBefore(this.firestore.claimPath(this.stream, fromKey)),
+      startAt: justBefore(this.claimPath(fromKey)),
       limit: { value: limit },
     });
     return documents.map((document) => ({ ...claimOf(document), key: document.id }));
@@ -45,7 +48,7 @@ export class FirestoreStorage implements ClaimStorage {
 
   async writeReceipt({ batch, keys, expireAtMs, summary }: PackedReceipt): Promise<void> {
     const write = {
-      path: this.firestore.receiptPath(this.stream, batch),
+      path: this.receiptPath(batch),
       fields: receiptFields(keys, expireAtMs, summary),
     };
     for (const result of await this.firestore.write([write])) {
@@ -55,17 +58,25 @@ export class FirestoreStorage implements ClaimStorage {
   }
 
   async readReceipts(batches: readonly string[]): Promise<PackedReceipt[]> {
-    const documents = await this.firestore.get(batches.map((batch) => this.firestore.receiptPath(this.stream, batch)));
+    const documents = await this.firestore.get(batches.map((batch) => this.receiptPath(batch)));
     return documents.map(packedReceiptOf);
   }
 
   async receiptRange(after: string, before: string, limit: number): Promise<PackedReceipt[]> {
-    const documents = await this.firestore.query(this.firestore.streamPath(this.stream), {
+    const documents = await this.firestore.query(this.streamPath, {
       from: [{ collectionId: COLLECTIONS.receipts }],
-      startAt: justAfter(this.firestore.receiptPath(this.stream, after)),
-      endAt: justBefore(this.firestore.receiptPath(this.stream, before)),
+      startAt: justAfter(this.receiptPath(after)),
+      endAt: justBefore(this.receiptPath(before)),
       limit: { value: limit },
     });
     return documents.map(packedReceiptOf);
+  }
+
+  private claimPath(key: string): string {
+    return `${this.streamPath}/${COLLECTIONS.claims}/${key}`;
+  }
+
+  private receiptPath(batch: string): string {
+    return `${this.streamPath}/${COLLECTIONS.receipts}/${batch}`;
   }
 }

@@ -39,7 +39,7 @@ export function pubSubTopic(clients: Clients, name: string, timeoutMs = PUBLISH_
     }
   }
 
-  /** Pub/Sub refuses a whole request for one bad message and does not name it, so halves are tried until it is alone. */
+  /** Pub/Sub refuses a whole request for one bad message and does not name it, so each half is tried by itself. */
   async function publishValid(chunk: Numbered[], deadline: Deadline): Promise<Refusal[]> {
     try {
       await publishAll(chunk, deadline);

@@ -1,4 +1,7 @@
-// One contender, on a claim store's emulator and the stand-in sink. All sit behind the same push handler.
+// One contender, on a claim store's emulator and the stand-in sink. All sit behind firstseen's gate and push handler.
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import { json } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { http } from '@google-cloud/functions-framework';
 import { deployment, rules } from '../../../dist/functions/setup.js';
@@ -13,7 +16,7 @@ import { CLAIM_STORES, openPeer } from '../peers/open.mjs';
 import { countBigtable, countFirestore, noCounts } from './counts.mjs';
 import { drive } from './load.mjs';
 
-const { CONTENDER, SINK_MS } = process.env;
+const { CONTENDER, SINK_MS, CONTROL_PORT } = process.env;
 const GATE_WAIT_MS = 25_000;
 const [stream] = rules.streams;
 
@@ -48,8 +51,8 @@ async function open() {
 }
 
 const pipelines = new Pipelines(rules.streams, open, realRuntime);
-// The peers do without the gate that bounds firstseen's memory, which favours them.
-if (CLAIM_STORES[CONTENDER]) gateFrameworkServer(realRuntime, GATE_WAIT_MS);
+gateFrameworkServer(realRuntime, GATE_WAIT_MS, pipelines);
+http('dedupe', (request, response) => handlePush(pipelines, request, response));
 
 const deliver = (message) =>
   pipelines.accept(stream, message).then(
@@ -70,8 +73,8 @@ const CONTROLS = {
   },
 };
 
-http('dedupe', async (request, response) => {
-  const control = CONTROLS[request.path];
-  if (control) response.json(await control(request.body));
-  else await handlePush(pipelines, request, response);
+// A server of their own, since one request through the framework would switch on its hooks for every later promise.
+const controls = createServer(async (request, response) => {
+  response.end(JSON.stringify(await CONTROLS[request.url](await json(request))));
 });
+await once(controls.listen(CONTROL_PORT), 'listening');

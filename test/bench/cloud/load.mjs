@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 
-/** Pub/Sub's shortest backoff. Its pause of the whole subscription after a nack is left out, which favours the peers. */
+/** Pub/Sub's shortest backoff. Its pause of the whole subscription after a nack is left out, which helps the peers. */
 const REDELIVER_AFTER_MS = 100;
 const MAX_ATTEMPTS = 100;
 

@@ -62,7 +62,7 @@ describeOnEmulators('a command', () => {
     expect(claims.completeSinceMs).toBeUndefined();
   });
 
-  test('reads the receipts of the store before a move, passes over one that is gone, and fails on an outage', async () => {
+  test("reads an earlier store's receipts, passes over one that is gone, and fails on an outage", async () => {
     const deployment = await deploy(RULES, { tables: [] });
     const before = await functionWith(deployment, 'bigtable');
     for (const batch of ['0-1', '0-3']) await before.writeReceipt(receiptOf(batch));
