@@ -29,8 +29,8 @@ export class Batcher<Item> {
   /** Even a wait of 0 lets the rest of a message, and the requests that came with it, join the batch. */
   private schedule(): void {
     if (this.isDue || this.queue.length === 0) return;
-    const { lingerMs, maxItems, maxBytes } = this.limits;
-    const isFull = this.queue.length >= maxItems || this.queuedBytes >= maxBytes;
+    const { lingerMs, maxItems, enoughItems = maxItems, maxBytes } = this.limits;
+    const isFull = this.queue.length >= enoughItems || this.queuedBytes >= maxBytes;
     const waitMs = this.running === 0 ? this.idleLingerMs : lingerMs;
     const ms = isFull ? 0 : waitMs;
     if (this.timer && this.timer.ms <= ms) return;

@@ -133,6 +133,8 @@ export interface RulesStore {
 export interface BatchLimits {
   /** How long an item waits for others while a batch is running. When none is, it does not wait. */
   lingerMs: number;
+  /** This many items do not wait for more. `maxItems` by default. */
+  enoughItems?: number;
   maxItems: number;
   maxBytes: number;
   /** While this many batches run, the next one grows. */

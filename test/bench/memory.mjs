@@ -1,9 +1,8 @@
 // The peak memory of the function and of `serve` when all of a load's messages are pushed at once. A message that
-// gets 503 is sent again, as Pub/Sub would. It reads the peak from /proc, so it needs Linux.
+// gets 503 or loses its connection is sent again, as Pub/Sub would. It reads the peak from /proc, so it needs Linux.
 // BENCH_SCALE=0.1 sends a tenth of the messages, and BENCH_ONLY picks the runs whose name contains its text.
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
-import { once } from 'node:events';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { Agent, request } from 'node:http';
 import { join } from 'node:path';
@@ -52,13 +51,21 @@ const SERVERS = [
   { name: 'serve', start: startServe, limitMb: 1500 },
 ];
 
-/** Gives the number of times that the message was refused. */
+/** Gives the status, or the code of the error. */
+function post(url, body, agent) {
+  const options = { agent, method: 'POST', headers: { 'content-type': 'application/json' } };
+  return new Promise((resolve) => {
+    const outgoing = request(`${url}/streams/events`, options, (response) => resolve(response.resume().statusCode));
+    outgoing.on('error', (error) => resolve(error.code)).end(body);
+  });
+}
+
+/** Gives the number of times that the message was refused. A server that has crashed fails with ECONNREFUSED. */
 async function deliver(url, body, agent) {
   for (let refusals = 0; refusals < MAX_ATTEMPTS; refusals++) {
-    const options = { agent, method: 'POST', headers: { 'content-type': 'application/json' } };
-    const [response] = await once(request(`${url}/streams/events`, options).end(body), 'response');
-    if (response.resume().statusCode === 204) return refusals;
-    assert.equal(response.statusCode, 503);
+    const answer = await post(url, body, agent);
+    if (answer === 204) return refusals;
+    assert([503, 'EPIPE', 'ECONNRESET'].includes(answer), `a message got ${answer}`);
     await sleep(1000);
   }
   throw new Error(`a message was refused ${MAX_ATTEMPTS} times`);
@@ -95,7 +102,7 @@ export default async () => {
     `${messages} × ${load.name}`,
     ...[peakMb, refused, seconds].map((value) => value.toFixed(0)),
   ]);
-  console.log(formatTable(['server', 'messages', 'peak MB', '503s', 'seconds'], rows));
+  console.log(formatTable(['server', 'messages', 'peak MB', 'refusals', 'seconds'], rows));
   const met = SERVERS.flatMap((server) => {
     const peaks = results.filter((result) => result.server === server).map(({ peakMb }) => peakMb);
     if (peaks.length === 0) return [];

@@ -29,6 +29,7 @@ describe('batches', () => {
     ['items wait while a batch runs', [0, 10, 20, 30], {}, ['1 at 0', '3 at 40']],
     ['the wait ends when nothing runs', [0, 90], {}, ['1 at 0', '1 at 100']],
     ['a batch full of items goes at once', [0, 10, 20], { maxItems: 2 }, ['1 at 0', '2 at 20']],
+    ['enough items go at once', [0, 10, 20, 20], { enoughItems: 3 }, ['1 at 0', '3 at 20']],
     ['a batch full of bytes goes at once', [0, 10, 20], { maxBytes: 2 }, ['1 at 0', '2 at 20']],
     ['a batch grows while too many run', [0, 10, 60, 90], { maxRunning: 1 }, ['1 at 0', '3 at 100']],
     ['too much is cut up', [0, 0, 0], { maxBytes: 2 }, ['2 at 0', '1 at 0']],
