@@ -1,7 +1,7 @@
 // npm run bench -- [NAME...]. Each benchmark throws if the outputs that it compares differ.
 import { cpus, totalmem } from 'node:os';
 
-const NAMES = ['cloud', 'cold-start', 'serve', 'run', 'scale', 'spark-rules', 'cost'];
+const NAMES = ['cloud', 'cold-start', 'memory', 'serve', 'run', 'scale', 'spark-rules', 'complete', 'backfill', 'cost'];
 
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : NAMES;
 if (chosen.some((name) => !NAMES.includes(name))) {
