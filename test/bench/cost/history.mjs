@@ -1,10 +1,11 @@
 // A scale model of a busy stream's table and receipts, on which reconciliation's real statements can run.
 //
-// DuckDB holds one row for each five minutes. It stands for all the rows of that time, so the counts and sums in every
-// result are multiplied up, and the checks decide as they would at full size. Likewise one receipt stands for many.
+// For each five minutes, DuckDB holds one row that stands for all the fresh events, and one for the late. The counts and
+// sums in its digests are multiplied up, so the checks decide as they would at full size. Likewise, one receipt stands
+// for all those of five minutes.
 import { DAY_MS } from '../../../dist/shared/config/duration.js';
 import { batchIdFloor, batchStartMs, SHARDS } from '../../../dist/shared/dedupe/batch-id.js';
-import { keyHash } from '../../../dist/shared/dedupe/receipt.js';
+import { KEY_HASH_DIGITS } from '../../../dist/shared/dedupe/receipt.js';
 import { accessThrough } from '../../../dist/shared/embedded/access.js';
 import { EmbeddedBackend } from '../../../dist/shared/embedded/backend.js';
 import { operationsOn } from '../../../dist/shared/embedded/operations.js';
@@ -14,7 +15,12 @@ import { microsOf } from '../../../dist/shared/records/time.js';
 import { ledgerSchema, tableSchema } from '../../../dist/shared/tables/schema.js';
 import { LATE, stream } from './assumptions.mjs';
 
-const keyOfSlot = (slot) => slot.toString(16).padStart(12, '0').padEnd(32, '0');
+/** A fresh key's hash is 1 and a late key's 0, so a sum of hashes tells how many of its rows are fresh. */
+const FRESH = { hash: 1, ageMs: 0 };
+const OLD = { hash: 0, ageMs: LATE.ageMs };
+
+const keyOf = (slot, { hash }) =>
+  String(hash).padStart(KEY_HASH_DIGITS, '0') + String(slot).padStart(32 - KEY_HASH_DIGITS, '0');
 const dayOf = (ms) => Math.floor(ms / DAY_MS);
 
 export class History {
@@ -34,28 +40,34 @@ export class History {
     this.dialect = this.access.warehouse.dialect;
     this.sampleRow = samples.row;
     this.rowsPerSlot = Math.round(eventsPerSlot * perEvent.of('rows'));
+    this.lateRowsPerSlot = Math.ceil(this.rowsPerSlot * LATE.share);
     this.receiptsPerSlot = eventsPerSlot * perEvent.of('receipts');
     this.firstEmptySlot = slotOf(fromMs);
   }
 
   async fillUntil(ms) {
     const rows = [];
-    for (; this.firstEmptySlot < slotOf(ms); this.firstEmptySlot++) rows.push(this.#rowOf(this.firstEmptySlot, 0));
+    for (; this.firstEmptySlot < slotOf(ms); this.firstEmptySlot++) {
+      rows.push(this.#rowOf(this.firstEmptySlot, FRESH), this.#rowOf(this.firstEmptySlot, OLD));
+    }
     await this.access.append(tableSchema(stream), rows);
   }
 
   /** Gives the newest key a second row with no receipt, as a crash can. */
   async addExtraRow() {
-    await this.access.append(tableSchema(stream), [this.#rowOf(this.firstEmptySlot - 1, 1)]);
+    const row = this.#rowOf(this.firstEmptySlot - 1, FRESH);
+    const extra = { ...row, _claimed_at: row._claimed_at + 1000n, _row_id: 'extra' };
+    await this.access.append(tableSchema(stream), [extra]);
   }
 
   async query(statement) {
     const rows = await this.access.warehouse.query(statement);
-    for (const row of rows) {
-      if ('_count' in row) row._count = Number(row._count) * this.rowsPerSlot;
-      if ('_sum' in row) row._sum = BigInt(String(row._sum)) * BigInt(this.rowsPerSlot);
-    }
-    return rows;
+    return rows.map((row) => {
+      if (!('_sum' in row)) return row;
+      const fresh = Number(row._sum);
+      const late = Number(row._count) - fresh;
+      return { ...row, _count: fresh * this.rowsPerSlot + late * this.lateRowsPerSlot, _sum: fresh * this.rowsPerSlot };
+    });
   }
 
   execute(statement) {
@@ -77,23 +89,21 @@ export class History {
     return this.backend.close();
   }
 
-  #rowOf(slot, delayMs) {
+  #rowOf(slot, kind) {
     return {
       ...this.sampleRow,
-      _key: keyOfSlot(slot),
-      _event_time: microsOf(slot * SLOT_MS),
-      _claimed_at: microsOf(slot * SLOT_MS + delayMs),
-      _row_id: `${slot}-${delayMs}`,
+      _key: keyOf(slot, kind),
+      _event_time: microsOf(slot * SLOT_MS - kind.ageMs),
+      _claimed_at: microsOf(slot * SLOT_MS),
+      _row_id: keyOf(slot, kind),
     };
   }
 
-  /** The late events are too few to count, but they make an old day one that was written to. */
   #receiptOf(slot) {
     const ms = slot * SLOT_MS;
-    const key = keyOfSlot(slot);
-    const fresh = { day: dayOf(ms), count: this.rowsPerSlot, sum: keyHash(key) * BigInt(this.rowsPerSlot) };
-    const late = { day: dayOf(ms - LATE.ageMs), count: 0, sum: 0n };
+    const fresh = { day: dayOf(ms), count: this.rowsPerSlot, sum: BigInt(this.rowsPerSlot) };
+    const late = { day: dayOf(ms - OLD.ageMs), count: this.lateRowsPerSlot, sum: 0n };
     const batch = `${batchIdFloor(SHARDS[slot % SHARDS.length], ms)}-0`;
-    return { batch, keys: [key], summary: { appended: [fresh, late], found: [] } };
+    return { batch, keys: [keyOf(slot, FRESH), keyOf(slot, OLD)], summary: { appended: [fresh, late], found: [] } };
   }
 }

@@ -142,7 +142,7 @@ async function runSchedule(deployment, interval) {
   return {
     regular,
     full,
-    checkedShare: checkedKeys / ((history.rowsPerSlot * DAY_MS) / SLOT_MS),
+    checkedShare: checkedKeys / ((history.rowsPerSlot + history.lateRowsPerSlot) * (DAY_MS / SLOT_MS)),
     catchesUp: afterMissedRun.at(-1).check('complete').status === 'passed',
   };
 }
