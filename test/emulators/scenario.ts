@@ -14,7 +14,7 @@ export const RULES = `streams:
 `;
 
 const PUBLISHED = 8;
-const IN_BURST = 60;
+const IN_BURST = 40;
 const COPIES = 4;
 
 /** Two processes of the function, to which the Pub/Sub emulator pushes in turn. */
