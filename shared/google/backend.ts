@@ -17,7 +17,13 @@ import { pubSubTopic } from './pubsub/topic.js';
  * A full batch is one BatchWrite and, as a rule, one append. Each batch also costs a receipt, which is written, read by
  * reconciliation and deleted, so under load it lingers until it holds some tens of events.
  */
-export const BATCH_LIMITS: BatchLimits = { lingerMs: 40, maxItems: 500, maxBytes: 4_000_000, maxRunning: 8 };
+export const BATCH_LIMITS: BatchLimits = {
+  lingerMs: 60,
+  enoughItems: 64,
+  maxItems: 500,
+  maxBytes: 4_000_000,
+  maxRunning: 8,
+};
 
 /**
  * Connects to nothing until it is used. Closing it closes `clients`. Opening a stream puts this process's claim store
