@@ -110,6 +110,17 @@ test('a stream that remembers keys for ever has no old records', async () => {
 const VERSIONS = [payment('a', 1, OLD), payment('a', 3, OLD), payment('a', 3, OLD), payment(null, 1, OLD)];
 const LATEST = { ...PAYMENTS, keep: 'latest', orderBy: 'amount', window: '1d' };
 
+test('a stream of format 1 goes through the topic where a stored rank may be text, which SQL would misjudge', async () => {
+  const state = await stateWith({ e: LATEST });
+  const stores = { ...bulkOn(state), topic: state.topic };
+  const routeUnder = (orderBy) => {
+    const stream = { ...state.streams[0], orderBy, format1: { columns: [] } };
+    return backfill(stores, stream, [payment('a', 1, OLD)]);
+  };
+  expect(await routeUnder('amount')).toMatchObject({ inBulk: 0, published: 1 });
+  expect(await routeUnder(LATEST.time)).toMatchObject({ inBulk: 1, published: 0 });
+});
+
 test('killed at any step and repeated, it ends as one run does, and never ledgers a copy before its winner', async () => {
   const state = await stateWith({ e: LATEST });
   const deaths = await dyingAtEachStep(

@@ -6,9 +6,8 @@ import { mergeSpans } from '../../dedupe/spans.js';
 import type { Attributes } from '../../records/arrival.js';
 import { BloomFilter } from '../../records/bloom-filter.js';
 import type { Event } from '../../records/event.js';
+import { orderFields } from '../../records/identity-rules.js';
 import type { OutgoingMessage } from '../../records/message.js';
-import { textOfOrder } from '../../records/order.js';
-import { orderIn } from '../../records/rank.js';
 import { attributesToKeep, resent } from '../../records/resend.js';
 import { msOf } from '../../records/time.js';
 import type { Span } from '../../tables/lookup.js';
@@ -56,6 +55,8 @@ export class Router {
   private readonly recentKeys = new BloomFilter(RECENT_KEYS_CAPACITY, RECENT_KEYS_ERROR_RATE);
   private readonly lineOf;
   private readonly rowIdPrefix: string;
+  /** Format 1 stored some dates and numbers as text. A stored rank must then be read again, which SQL cannot do. */
+  private readonly mayHaveTextRanks: boolean;
   private waiting: Waiting[] = [];
   private rowIds = 0;
 
@@ -65,6 +66,7 @@ export class Router {
     randomId: string,
   ) {
     this.lineOf = lineMaker(stream);
+    this.mayHaveTextRanks = stream.format1 !== undefined && orderFields(stream).some((field) => field !== stream.time);
     this.rowIdPrefix = randomId.slice(0, 22);
   }
 
@@ -74,7 +76,7 @@ export class Router {
   }
 
   addEvent(event: Event, { needsClaim }: { needsClaim: boolean }): void {
-    if (needsClaim || !this.comparesInSql(event)) this.recentKeys.add(event.key);
+    if (needsClaim || this.mayHaveTextRanks) this.recentKeys.add(event.key);
     const rowId = this.rowIdPrefix + (this.rowIds++).toString(16).padStart(10, '0');
     this.waiting.push({
       line: this.lineOf(event, rowId),
@@ -114,11 +116,6 @@ export class Router {
 
   private isPublished({ key }: Waiting): boolean {
     return key !== undefined && this.recentKeys.has(key);
-  }
-
-  /** Format 1 stored some dates and arrays as text. Such a rank must be read again to compare, which SQL cannot do. */
-  private comparesInSql({ rank }: Event): boolean {
-    return !this.stream.format1 || rank === '' || textOfOrder(orderIn(rank)) === undefined;
   }
 
   /** The event times in which the protocol would look for these days' keys. */
