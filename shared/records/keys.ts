@@ -72,10 +72,11 @@ function sourceFinder(field: string): (record: JsonObject, origin: Origin) => st
 
 /** The plan for a whole record. Under `time: a ?? b`, the field that is not used is content like any other. */
 function recordPlanner(stream: Stream, ofTime: 'instant' | 'omit', normalize: Stream['normalize']) {
+  const { pathsOf } = hashingOf(stream).paths;
   const planFor = (time: string[]) => {
-    const normalized: Treated = [normalize === true ? [] : normalize, 'normalize'];
+    const normalized: Treated = [normalize === true ? [] : normalize.flatMap(pathsOf), 'normalize'];
     const others = normalize === true ? 'normalize' : undefined;
-    return planOf([normalized, [time, ofTime], [stream.ignore, 'omit']], others);
+    return planOf([normalized, [time, ofTime], [stream.ignore.flatMap(pathsOf), 'omit']], others);
   };
   const { time } = stream;
   if (time === undefined) {

@@ -16,17 +16,13 @@ function level(others?: Treatment): FieldPlans {
   return new Map(others ? [[OTHER_FIELDS, others]] : []);
 }
 
-export type Treated = [fields: string[], treatment: Treatment];
+export type Treated = [paths: string[], treatment: Treatment];
 
 /** A later treatment of a field overrides an earlier one. */
 export function planOf(treated: Treated[], others?: Treatment): Plan {
   const root = level(others);
-  for (const [fields, treatment] of treated) {
-    for (const field of fields) {
-      for (const path of new Set([field, ...alternativesOf(field)])) {
-        if (!isAttribute(path)) addPath(root, path, treatment);
-      }
-    }
+  for (const [paths, treatment] of treated) {
+    for (const path of paths) if (!isAttribute(path)) addPath(root, path, treatment);
   }
   return root;
 }
@@ -50,6 +46,8 @@ function addPath(root: FieldPlans, path: string, treatment: Treatment): void {
 
 /** How a plan's paths are followed through a record. */
 export interface Paths {
+  /** The paths that a field of the rules stands for. */
+  pathsOf: (field: string) => string[];
   /** The plan for the field `name` of a value. */
   planInside: (plan: Plan, name: string) => Plan;
   /** What to look inside in place of a string. */
@@ -58,12 +56,14 @@ export interface Paths {
 
 /** Each step of a path is one name. */
 export const PLAIN_PATHS: Paths = {
+  pathsOf: (field) => [field],
   planInside: (plan, name) => (typeof plan === 'object' ? (plan.get(name) ?? plan.get(OTHER_FIELDS)) : plan),
   opened: (text) => text,
 };
 
 /** As `fieldReader` follows them: a name with dots stands for several steps, and a string may hold JSON. */
 export const DEEP_PATHS: Paths = {
+  pathsOf: (field) => [field, ...alternativesOf(field)],
   planInside(plan, name) {
     if (typeof plan !== 'object') return plan;
     return plan.get(name) ?? (name.includes('.') ? planOfSteps(plan, name) : undefined) ?? plan.get(OTHER_FIELDS);

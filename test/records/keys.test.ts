@@ -67,6 +67,7 @@ describe('two keys', () => {
     ['a field that is not normalised', { key: ['a', 'b'], normalize: ['a'] }, '{"a":"x","b":"Y"}', '{"a":"x","b":"y"}'],
     ['times a nanosecond apart', { time: 't' }, '{"t":"1767225600000000501"}', '{"t":"1767225600000000502"}'],
     ['the unused side of a time', { time: 'a ?? b' }, '{"a":1,"b":2}', '{"a":1,"b":3}'],
+    ['the sides of a time that a field is named for', { time: 'a ?? b' }, '{"a ?? b":1,"b":2}', '{"a ?? b":1,"b":3}'],
     ['names in another case', {}, '{"a":1}', '{"A":1}'],
     ['a flat name that starts as an ignored one', { ignore: ['a'] }, '{"a.b":1}', '{"a.b":2}'],
     ['periods either side of the epoch', { ...ID, time: 't', per: '1h' }, '{"id":1,"t":-1}', '{"id":1,"t":1}'],
