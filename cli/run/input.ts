@@ -10,7 +10,7 @@ import { STANDARD_STREAM } from '../input/open.js';
 import { readRecords, type ReadOptions } from '../input/read.js';
 import type { FileRecord, Source } from '../input/record.js';
 import { note } from '../terminal/progress.js';
-import { judgeFor, parsePublishedAt, type Judge, type JudgeSetup, type PublishedAt } from './judge.js';
+import { judgeOf, parsePublishedAt, setupOf, type Judge, type JudgeSetup, type PublishedAt } from './judge.js';
 import type { OutputFlags } from './outputs.js';
 import { UnseenFields } from './unseen-fields.js';
 
@@ -40,12 +40,12 @@ export function inputOf(paths: string[], flags: InputFlags & OutputFlags, stream
   const fields = fieldsFor(stream, publishedAt, flags.state !== undefined);
   if (fields.asWritten) fields.asWritten.isCopied = areLinesCopied(paths, flags);
   const outputs = [flags.out, flags.dropped, flags.report, flags.state];
-  const storedAtMs = flags.state === undefined ? undefined : Date.now();
+  const setup = setupOf({ stream, publishedAt, hasMessages, isStored: flags.state !== undefined });
   const unseen = new UnseenFields(stream);
   const warnOfOtherNames = otherNamesWarner();
   return {
-    judge: judgeFor(stream, publishedAt, hasMessages, storedAtMs),
-    setup: { stream, publishedAt, hasMessages, storedAtMs },
+    judge: judgeOf(setup),
+    setup,
     unseen,
     records({ onSource, progress }) {
       const announce = (source: Source) => {

@@ -1,102 +1,108 @@
-import { availableParallelism } from 'node:os';
-import { Worker } from 'node:worker_threads';
+// The work that other threads can do for a run. Results are packed, since copying many small objects between threads
+// would cost as much as making them.
+import type { Arrival } from '../../shared/records/arrival.js';
+import type { Cell, Event } from '../../shared/records/event.js';
 import type { FileRecord } from '../input/record.js';
-import { isDrop, type Judge, type Judged, type JudgeSetup } from './judge.js';
+import { isDrop, type Judge, type Judged } from './judge.js';
 
-/** For each record: what the rules look at, as bare text where that is all, or nothing if the reader has rejected it. */
-export type Payloads = (Judged | string | undefined)[];
-
-function payloadOf({ payload, problem, attributes, message }: FileRecord): Payloads[number] {
-  if (problem !== undefined || typeof payload !== 'string') return undefined;
-  return attributes || message ? { payload, attributes, message } : payload;
+/** Some records in a row. */
+export interface Chunk {
+  /** The position of the first. */
+  start: number;
+  /** What the rules look at, as bare text where that is all, or nothing if the reader has rejected the record. */
+  payloads: (Judged | string | undefined)[];
 }
 
-export interface Keyed {
-  records: FileRecord[];
+export function chunkOf(records: FileRecord[], start: number): Chunk {
+  const payloads = records.map(({ payload, problem, attributes, message }) => {
+    if (problem !== undefined || typeof payload !== 'string') return undefined;
+    return attributes || message ? { payload, attributes, message } : payload;
+  });
+  return { start, payloads };
+}
+
+function forEachEvent({ start, payloads }: Chunk, judge: Judge, use: (event: Event, index: number) => void): void {
+  payloads.forEach((payload, index) => {
+    if (payload === undefined) return;
+    const judged = judge(typeof payload === 'string' ? { payload } : payload, start + index);
+    if (!isDrop(judged)) use(judged, index);
+  });
+}
+
+export interface Keys {
   /** The bytes of the key of each record that competes for one. */
   keys: Uint32Array;
   /** By record: 1 if it does. */
   competes: Uint8Array;
 }
 
-type Keys = Omit<Keyed, 'records'>;
-
-export function keysOf(payloads: Payloads, judge: Judge): Keys {
-  const competes = new Uint8Array(payloads.length);
+function keysOf(chunk: Chunk, judge: Judge): Keys {
+  const competes = new Uint8Array(chunk.payloads.length);
   let hex = '';
-  payloads.forEach((payload, index) => {
-    if (payload === undefined) return;
-    const judged = judge(typeof payload === 'string' ? { payload } : payload, 0);
-    if (isDrop(judged)) return;
+  forEachEvent(chunk, judge, ({ key }, index) => {
     competes[index] = 1;
-    hex += judged.key;
+    hex += key;
   });
   return { keys: new Uint32Array(new Uint8Array(Buffer.from(hex, 'hex')).buffer), competes };
 }
 
-/** Starting a thread pays off only for more records than this. */
-const RECORDS_BEFORE_THREADS = 20_000;
-const MAX_THREADS = 3;
-const CHUNKS_PER_THREAD = 4;
-const MAX_CHUNKS_WAITING = 16;
+const HASH_LENGTH = 32;
 
-class KeyThread {
-  private readonly worker: Worker;
-  private readonly waiting: { resolve: (keys: Keys) => void; reject: (error: unknown) => void }[] = [];
-  private failure?: unknown;
-
-  constructor(setup: JudgeSetup) {
-    this.worker = new Worker(new URL('./keying-thread.js', import.meta.url), { workerData: setup, execArgv: [] });
-    this.worker.on('message', (keys: Keys) => this.waiting.shift()?.resolve(keys));
-    this.worker.on('error', (error) => {
-      this.failure = error;
-      for (const { reject } of this.waiting.splice(0)) reject(error);
-    });
-  }
-
-  get hasRoom(): boolean {
-    return this.failure === undefined && this.waiting.length < CHUNKS_PER_THREAD;
-  }
-
-  keysOf(payloads: Payloads): Promise<Keys> {
-    this.worker.postMessage(payloads);
-    const keys = new Promise<Keys>((resolve, reject) => this.waiting.push({ resolve, reject }));
-    // It is awaited in its turn, which may come after it fails.
-    keys.catch(() => undefined);
-    return keys;
-  }
-
-  stop(): Promise<number> {
-    return this.worker.terminate();
-  }
+/** What the rules made of each record that competes, by its index in the chunk. */
+export interface PackedEvents {
+  /** Where its key starts in `hashes`, followed by its fingerprint. -1 for a record that does not compete. */
+  hashesAt: Int32Array;
+  hashes: string;
+  eventTimes: BigInt64Array;
+  deletes: Uint8Array;
+  /** These two stay empty for a stream that has none. */
+  ranks: string[];
+  cells: (readonly Cell[])[];
 }
 
-/** Makes the records' keys, in order. That is most of a run's work, so other cores share it. */
-export async function* withKeys(
-  chunks: AsyncIterable<FileRecord[]>,
-  judge: Judge,
-  setup: JudgeSetup,
-): AsyncGenerator<Keyed> {
-  let threads: KeyThread[] | undefined;
-  let count = 0;
-  const queue: { records: FileRecord[]; keys: Keys | Promise<Keys> }[] = [];
-  try {
-    for await (const records of chunks) {
-      count += records.length;
-      if (count > RECORDS_BEFORE_THREADS) {
-        threads ??= Array.from(
-          { length: Math.min(availableParallelism() - 1, MAX_THREADS) },
-          () => new KeyThread(setup),
-        );
-      }
-      const payloads = records.map(payloadOf);
-      const thread = threads?.find(({ hasRoom }) => hasRoom);
-      queue.push({ records, keys: thread ? thread.keysOf(payloads) : keysOf(payloads, judge) });
-      const oldest = queue.length > MAX_CHUNKS_WAITING ? queue.shift() : undefined;
-      if (oldest) yield { records: oldest.records, ...(await oldest.keys) };
-    }
-    for (const { records, keys } of queue) yield { records, ...(await keys) };
-  } finally {
-    await Promise.all(threads?.map((thread) => thread.stop()) ?? []);
-  }
+function eventsOf(chunk: Chunk, judge: Judge): PackedEvents {
+  const { length } = chunk.payloads;
+  const packed: PackedEvents = {
+    hashesAt: new Int32Array(length).fill(-1),
+    hashes: '',
+    eventTimes: new BigInt64Array(length),
+    deletes: new Uint8Array(length),
+    ranks: [],
+    cells: [],
+  };
+  forEachEvent(chunk, judge, (event, index) => {
+    packed.hashesAt[index] = packed.hashes.length;
+    packed.hashes += event.key + event.fingerprint;
+    packed.eventTimes[index] = event.eventTime;
+    packed.deletes[index] = Number(event.isDelete);
+    if (event.rank !== '') packed.ranks[index] = event.rank;
+    if (event.cells.length > 0) packed.cells[index] = event.cells;
+  });
+  return packed;
 }
+
+/** Undefined for a record that does not compete. */
+export function unpackEvent(packed: PackedEvents, index: number, arrival: Arrival): Event | undefined {
+  const at = packed.hashesAt[index] ?? -1;
+  if (at < 0) return undefined;
+  return {
+    // It competed, so its payload is text.
+    arrival: arrival as Event['arrival'],
+    key: packed.hashes.slice(at, at + HASH_LENGTH),
+    fingerprint: packed.hashes.slice(at + HASH_LENGTH, at + 2 * HASH_LENGTH),
+    eventTime: packed.eventTimes[index] ?? 0n,
+    delivery: arrival.delivery,
+    rank: packed.ranks[index] ?? '',
+    isDelete: packed.deletes[index] === 1,
+    cells: packed.cells[index] ?? [],
+  };
+}
+
+export interface JobResults {
+  keys: Keys;
+  events: PackedEvents;
+}
+
+export type Job = keyof JobResults;
+
+export const JOBS: { [J in Job]: (chunk: Chunk, judge: Judge) => JobResults[J] } = { keys: keysOf, events: eventsOf };

@@ -26,12 +26,22 @@ export const isDrop = (judged: Event | Drop): judged is Drop => 'reason' in judg
 /** What `--published-at` gives. */
 export type PublishedAt = { time: Micros } | { field: string } | undefined;
 
-/** What another thread needs to make a judge that gives the same keys. */
+/** What another thread needs to make a judge that gives the same results. */
 export interface JudgeSetup {
   stream: Stream;
   publishedAt: PublishedAt;
+  /** Whether the records come with the facts of their messages. */
   hasMessages: boolean;
-  storedAtMs?: number;
+  /** Whether they go into a table, whose retention then applies. */
+  isStored: boolean;
+  startMs: number;
+  /** A run stands in for one message, and this for its id. So a later run wins a tie as a later message would. */
+  runId: string;
+}
+
+export function setupOf(given: Omit<JudgeSetup, 'startMs' | 'runId'>): JudgeSetup {
+  const startMs = Date.now();
+  return { ...given, startMs, runId: `${startMs}${String(randomInt(1e7)).padStart(7, '0')}` };
 }
 
 export function parsePublishedAt(text: string | undefined, stream: Stream): PublishedAt {
@@ -45,21 +55,22 @@ export function parsePublishedAt(text: string | undefined, stream: Stream): Publ
   return { field: text };
 }
 
-/**
- * `hasMessages` says that the records will come with the facts of their messages. `storedAtMs` is given where they go
- * into a table, whose retention then applies.
- */
-export function judgeFor(stream: Stream, publishedAt: PublishedAt, hasMessages = false, storedAtMs?: number): Judge {
+export function judgeFor(stream: Stream, publishedAt: PublishedAt, hasMessages = false): Judge {
+  return judgeOf(setupOf({ stream, publishedAt, hasMessages, isStored: false }));
+}
+
+export function judgeOf(setup: JudgeSetup): Judge {
+  const { stream, publishedAt, hasMessages, isStored, startMs } = setup;
   if (!hasMessages) checkRulesFitFiles(stream, publishedAt);
   const read = readerFor(stream);
-  const arrivalOf = arrivalMaker(stream, publishedAt);
+  const arrivalOf = arrivalMaker(setup);
   const rules: Stream = publishedAt || hasMessages ? stream : { ...stream, late: 'check' };
   return (record, position) => {
     const outcome = read(arrivalOf(record, position));
     const drop = dropByRules(rules, outcome);
     if (drop) return drop;
     const event = outcome as Event;
-    return (storedAtMs === undefined ? undefined : dropByRetention(stream, event, storedAtMs)) ?? event;
+    return (isStored ? dropByRetention(stream, event, startMs) : undefined) ?? event;
   };
 }
 
@@ -78,10 +89,8 @@ export function checkRulesFitFiles(stream: Stream, publishedAt?: PublishedAt): v
 
 const NO_ATTRIBUTES: Attributes = Object.freeze({});
 
-/** A run stands in for one message, so a later run wins a tie as a later message would. */
-function arrivalMaker(stream: Stream, publishedAt: PublishedAt): (record: Judged, position: number) => Arrival {
-  const startMs = Date.now();
-  const runId = `${startMs}${String(randomInt(1e7)).padStart(7, '0')}`;
+export function arrivalMaker(setup: JudgeSetup): (record: Judged, position: number) => Arrival {
+  const { stream, publishedAt, startMs, runId } = setup;
   const runTime = publishedAt && 'time' in publishedAt ? publishedAt.time : microsOf(startMs);
   const runDelivery = messageDelivery(runTime, runId);
   const ownTimeOf = publishedAt && 'field' in publishedAt ? publishTimeReader(stream, publishedAt.field) : undefined;

@@ -1,8 +1,9 @@
 import { parentPort, workerData } from 'node:worker_threads';
-import { judgeFor, type JudgeSetup } from './judge.js';
-import { keysOf, type Payloads } from './keying.js';
+import { JOBS, type Chunk, type Job } from './jobs.js';
+import { judgeOf, type JudgeSetup } from './judge.js';
 
-const { stream, publishedAt, hasMessages, storedAtMs } = workerData as JudgeSetup;
-const judge = judgeFor(stream, publishedAt, hasMessages, storedAtMs);
+const judge = judgeOf(workerData as JudgeSetup);
 
-parentPort?.on('message', (payloads: Payloads) => parentPort?.postMessage(keysOf(payloads, judge)));
+parentPort?.on('message', ({ job, chunk }: { job: Job; chunk: Chunk }) =>
+  parentPort?.postMessage(JOBS[job](chunk, judge)),
+);

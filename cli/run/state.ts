@@ -12,7 +12,7 @@ import { microsOf } from '../../shared/records/time.js';
 import { tableRow, type Drop, type Row } from '../../shared/tables/rows.js';
 import { rulesFrom, type ChosenRules, type RuleFlags } from '../rule-flags.js';
 import { note } from '../terminal/progress.js';
-import { isDrop, type Judge } from './judge.js';
+import { isDrop } from './judge.js';
 import type { Tally } from './tally.js';
 import type { Verdict, Winners } from './winners.js';
 
@@ -67,6 +67,8 @@ async function createJoins(backend: EmbeddedBackend, { stream, file }: ChosenRul
 
 export class RunState {
   private readonly now = microsOf(realRuntime.nowMs());
+  /** A record's position completes its row's id. Such ids are cheaper to make and to store than random ones. */
+  private readonly rowIdPrefix = realRuntime.randomId().slice(0, 24);
 
   constructor(
     readonly stream: Stream,
@@ -102,16 +104,16 @@ export class RunState {
     for (const { key, row, copy } of corrected) if (isLedgered(copy)) winners.loseTo(key, row);
   }
 
-  async store(verdicts: Verdict[], winners: Winners, judge: Judge): Promise<void> {
+  async store(verdicts: Verdict[], judgedRecords: (Event | Drop)[], winners: Winners): Promise<void> {
     const kept: Event[] = [];
     const rows: Row[] = [];
     const drops: Drop[] = [];
-    for (const { record, position, reason, erased } of verdicts) {
-      const judged = judge(record, position);
+    for (const [index, { position, reason, erased }] of verdicts.entries()) {
+      const judged = judgedRecords[index] as Event | Drop;
       if (isDrop(judged)) drops.push(judged);
       else if (reason) drops.push({ record: judged, reason, erased });
       else {
-        const row = tableRow(this.stream, judged, this.now, realRuntime.randomId());
+        const row = tableRow(this.stream, judged, this.now, this.rowIdPrefix + position.toString(16).padStart(8, '0'));
         row._rank = winners.rowRankAt(position) ?? row._rank;
         kept.push(judged);
         rows.push(row);

@@ -1,10 +1,11 @@
 import type { Stream } from '../../shared/config/rules.js';
 import type { Event, Reason, Standing } from '../../shared/records/event.js';
 import { challenge, pickWinner, reasonFor } from '../../shared/records/winner.js';
+import type { Drop } from '../../shared/tables/rows.js';
 import type { FileRecord } from '../input/record.js';
 import { KeyIndex, PagedHashes, PagedNumbers } from '../key-index.js';
+import type { Keys } from './jobs.js';
 import { isDrop, type Judge } from './judge.js';
-import type { Keyed } from './keying.js';
 import type { Spool } from './spool.js';
 
 export interface Verdict {
@@ -23,7 +24,7 @@ export interface Verdict {
 const IN_STATE = 2 ** 32 - 1;
 
 /**
- * Finds each key's winner in a first pass, and gives every record its verdict in a second. Memory holds a few numbers
+ * Finds each key's winner, and then gives every record its verdict. Under `first` that is known at once. Memory holds a few numbers
  * per record; what a comparison needs is read again from the spool, since most keys never need one.
  */
 export class Winners {
@@ -47,7 +48,7 @@ export class Winners {
     private readonly spool: Spool,
   ) {}
 
-  add({ records, keys, competes }: Keyed): void {
+  add(records: FileRecord[], { keys, competes }: Keys): void {
     let nextKey = 0;
     records.forEach((record, index) => {
       const position = this.spool.size;
@@ -95,10 +96,9 @@ export class Winners {
     return this.correctedRanks.has(key) ? this.bestOf(key) : undefined;
   }
 
-  /** In input order. */
-  *verdicts(): Generator<Verdict[]> {
-    let position = 0;
-    for (const records of this.spool.chunks()) yield records.map((record) => this.verdictOn(record, position++));
+  /** For the records from the position `start` on. `judged` spares applying the rules to them again. */
+  verdictsOn(records: FileRecord[], start: number, judged: (Event | Drop)[] = []): Verdict[] {
+    return records.map((record, index) => this.verdictOn(record, start + index, judged[index]));
   }
 
   /** The rank for a kept record's row, where that is not the record's own. */
@@ -107,21 +107,21 @@ export class Winners {
     return this.correctedRanks.get(key) ?? (this.rerankedBy.get(key) > 0 ? this.bestOf(key).rank : undefined);
   }
 
-  private verdictOn(record: FileRecord, position: number): Verdict {
+  private verdictOn(record: FileRecord, position: number, judged?: Event | Drop): Verdict {
     const key = this.keyNumbers.get(position) - 1;
     if (key < 0) {
-      const drop = this.judge(record, position);
+      const drop = judged ?? this.judge(record, position);
       if (!isDrop(drop)) throw new Error(`record ${position} was dropped when it was first read`);
       return { record, position, reason: drop.reason, detail: drop.detail };
     }
     const kept = this.kept.get(key);
     if (kept === position) {
-      const isDelete = this.stream.deleteWhen !== undefined && this.eventAt(position, record).isDelete;
+      const isDelete = this.stream.deleteWhen !== undefined && this.eventAt(position, record, judged).isDelete;
       return { record, position, isDelete };
     }
     if (kept === IN_STATE) {
       const row = { fingerprint: this.stateFingerprints.get(key) };
-      const reason = reasonFor(this.stream, this.eventAt(position, record), row);
+      const reason = reasonFor(this.stream, this.eventAt(position, record, judged), row);
       return { record, position, reason, detail: 'the winner is in the state', erased: this.erased.get(key) === 1 };
     }
     const winner = this.spool.get(kept);
@@ -129,7 +129,7 @@ export class Winners {
     const isExactCopy = winner.payload === record.payload && record.message === undefined;
     const reason = isExactCopy
       ? 'duplicate'
-      : reasonFor(this.stream, this.eventAt(position, record), this.eventAt(kept, winner));
+      : reasonFor(this.stream, this.eventAt(position, record, judged), this.eventAt(kept, winner));
     const file = winner.source === record.source ? '' : ` of ${winner.source.path}`;
     return { record, position, reason, detail: `the winner is on line ${winner.line}${file}` };
   }
@@ -145,8 +145,7 @@ export class Winners {
     return this.eventAt(rerankedBy > 0 ? rerankedBy - 1 : this.kept.get(key));
   }
 
-  private eventAt(position: number, record = this.spool.get(position)): Event {
-    const judged = this.judge(record, position);
+  private eventAt(position: number, record = this.spool.get(position), judged = this.judge(record, position)): Event {
     if (isDrop(judged)) throw new Error(`record ${position} competed when it was first read`);
     return judged;
   }

@@ -23,7 +23,8 @@ function measure(dir, count, rounds) {
 
 export default () =>
   inScratch((dir) => {
-    const [small, large] = [measure(dir, 1_000_000, 3), measure(dir, 10_000_000, 1)];
+    const small = measure(dir, 1_000_000, 3);
+    const large = measure(dir, 10_000_000, 1);
     const modes = ['run', 'run --state'].map((name, index) => ({ name, small: small[index], large: large[index] }));
     const cells = ({ seconds, peakMb }) => [seconds.toFixed(1), peakMb.toFixed(0)];
     const rows = modes.map(({ name, small, large }) => [name, ...cells(small), ...cells(large)]);

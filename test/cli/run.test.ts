@@ -90,7 +90,7 @@ test.each(['--key ID --null-keys allow', '--ignore ID'])('%s warns of a field th
   expect((await runOn(scratch(), [{ id: 1 }, { ID: 2 }], args)).stderr).not.toContain('warning');
 });
 
-test('finds winners across more input than it buffers', () => {
+test('finds and stores winners across more input than it buffers, on several threads', async () => {
   const records = Array.from({ length: 30_000 }, (_, n) => ({
     id: n % 10_000,
     n: (n * 7919) % 30_011,
@@ -99,12 +99,24 @@ test('finds winners across more input than it buffers', () => {
   const best = new Map(records.toSorted((a, b) => a.n - b.n).map((record) => [record.id, record]));
   // Spawned, since the threads that make keys load the build.
   const dir = scratch({ 'in.jsonl': jsonLines(records) });
-  const { stdout } = firstseen(dir, 'run in.jsonl --key id --keep latest --order-by n'.split(' '));
+  writeRules(dir, { e: { key: ['id'], keep: 'latest', orderBy: 'n', time: 'n', columns: { n: 'integer' } } });
+  const { stdout } = firstseen(dir, 'run in.jsonl --state state'.split(' '));
   const kept = stdout
     .trimEnd()
     .split('\n')
     .map((line) => JSON.parse(line));
   expect(kept.map(({ n }) => n)).toEqual(records.filter((record) => best.get(record.id) === record).map(({ n }) => n));
+  const fitsItsPayload =
+    "_payload LIKE '%\"n\":' || n || ',%' AND epoch(_event_time) = n AND _rank LIKE '4% ' || _delivery";
+  expect(await rowsIn(dir, `SELECT COUNT(DISTINCT _row_id) FROM e WHERE ${fitsItsPayload}`)).toEqual([[10_000n]]);
+});
+
+test('a JSON file that is written while the input is read is not replaced if a later input fails', async () => {
+  const dir = scratch({ 'a.jsonl': '{"id":1}\n{"id":1}\n', 'b.csv': 'other\n1\n', 'out.jsonl': 'old\n' });
+  expect((await runIn(dir, 'a.jsonl b.csv --key id --out out.jsonl')).status).toBe(2);
+  expect(readFileSync(join(dir, 'out.jsonl'), 'utf8')).toBe('old\n');
+  await runIn(dir, 'a.jsonl --key id --out out.jsonl');
+  expect(readFileSync(join(dir, 'out.jsonl'), 'utf8')).toBe('{"id":1}\n');
 });
 
 describe('with --state', async () => {

@@ -49,7 +49,8 @@ const PYSPARK = 'pyspark==4.0.1';
 /** Runs `spark.py`, after installing PySpark into .cache/ if need be. Gives the time of the run alone. */
 export function spark(cwd, args) {
   const home = here('../../../.cache/pyspark');
-  const [python, stamp] = [join(home, 'bin/python'), join(home, PYSPARK)];
+  const python = join(home, 'bin/python');
+  const stamp = join(home, PYSPARK);
   if (!existsSync(stamp)) {
     console.error(`Installing ${PYSPARK} into ${home}`);
     timed(cwd, 'python3', ['-m', 'venv', home]);
