@@ -1,11 +1,12 @@
 import { status } from '@grpc/grpc-js';
 import { expect, test } from 'vitest';
 import { Outage, UsageError } from '../../../shared/errors.js';
-import { FirestoreClaims } from '../../../shared/google/firestore/claims.js';
 import { PackedKeys } from '../../../shared/google/claims/packing.js';
+import { StoredClaims } from '../../../shared/google/claims/stored-claims.js';
 import { claimFields, receiptFields } from '../../../shared/google/firestore/documents.js';
 import { Firestore } from '../../../shared/google/firestore/firestore.js';
 import { firestoreRules } from '../../../shared/google/firestore/rules-store.js';
+import { FirestoreStorage } from '../../../shared/google/firestore/storage.js';
 import { AMPLE_MS, failureOf, grpcStub } from '../stubs.js';
 
 const DATABASE = 'projects/test-project/databases/my-pipe';
@@ -58,7 +59,8 @@ async function firestore({ faults = {}, reply = (done, result) => done(null, res
     },
   });
   const store = new Firestore(clients, timeoutMs);
-  return { claims: new FirestoreClaims(store, 'payments'), rules: firestoreRules(store), documents, writes, reads };
+  const claims = new StoredClaims({ storage: async () => new FirestoreStorage(store, 'payments') });
+  return { claims, rules: firestoreRules(store), documents, writes, reads };
 }
 
 test("claims are conditional creates in one BatchWrite to the deployment's database, with no read", async () => {
