@@ -4,13 +4,13 @@ import { countBacklog, freshWaitsBeside } from './backlog.mjs';
 import { countPipeline } from './pipeline.mjs';
 import { countReconciliation } from './reconciliation.mjs';
 
-/** Events a second, and in each message. */
+/** Events a second, in each message, and in the sample. A low rate makes as many batches from fewer. */
 const LOADS = [
-  { rate: 10, perMessage: 1 },
-  { rate: 100, perMessage: 1 },
-  { rate: 1000, perMessage: 1 },
-  { rate: 10_000, perMessage: 1 },
-  { rate: 10_000, perMessage: 100 },
+  { rate: 10, perMessage: 1, events: 10_000 },
+  { rate: 100, perMessage: 1, events: 10_000 },
+  { rate: 1000, perMessage: 1, events: 30_000 },
+  { rate: 10_000, perMessage: 1, events: 30_000 },
+  { rate: 10_000, perMessage: 100, events: 30_000 },
 ];
 
 /** A backlog goes on ageing while it drains, so this one is seven days old by the end. */
@@ -20,14 +20,11 @@ const MONTH_OLD_MS = 30 * DAY_MS;
 /** Of the model's `cases`, the one with this rate and an event in each message. */
 export const caseAt = (cases, rate) => cases.find(({ steady }) => steady.load.rate === rate);
 
-/**
- * `events` go through the pipeline at each load, and `backlogEvents` in each part of a backlog. The latter must be
- * enough to spend the lookup budget, which is the deployment's default unless one is given.
- */
-export async function runModel({ loads = LOADS, events = 30_000, backlogEvents = 8000, lookupBudgetGib } = {}) {
+/** Each part of a backlog has `backlogEvents`, which must be enough to spend the lookup budget. */
+export async function runModel({ loads = LOADS, backlogEvents = 8000, lookupBudgetGib } = {}) {
   const cases = [];
   for (const load of loads) {
-    const steady = await countPipeline(load, events);
+    const steady = await countPipeline(load);
     cases.push({ steady, checks: await countReconciliation(steady) });
   }
   const { steady } = caseAt(cases, 1000);

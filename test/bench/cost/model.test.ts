@@ -13,8 +13,8 @@ import { targetsOf } from './targets.mjs';
 describe('the cost model', () => {
   let model;
   beforeAll(async () => {
-    const loads = [1000, 10_000].map((rate) => ({ rate, perMessage: 1 }));
-    model = await runModel({ loads, events: 1000, backlogEvents: 200, lookupBudgetGib: 40 });
+    const loads = [1000, 10_000].map((rate) => ({ rate, perMessage: 1, events: 1000 }));
+    model = await runModel({ loads, backlogEvents: 200, lookupBudgetGib: 40 });
   });
 
   it('counts a claim for each key, a receipt for each batch, and no stored log', () => {

@@ -15,8 +15,9 @@ function recordsOf(events) {
   return records;
 }
 
-/** `load` is `{ rate, perMessage }`: events a second, and in each message. */
-export async function countPipeline(load, events) {
+/** `load` has the events a second as `rate`, those in each message as `perMessage`, and how many to send. */
+export async function countPipeline(load) {
+  const { events } = load;
   const services = new Services();
   const instances = instancesFor(load);
   const records = recordsOf(events);
