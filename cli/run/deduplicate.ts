@@ -36,6 +36,7 @@ export async function deduplicate(paths: string[], flags: RunFlags, stream: Stre
       if (isOnePass) await outputs.write(winners.verdictsOn(records, start));
     }
     await state?.challenge(winners);
+    winners.releaseKeys();
 
     if (!isOnePass) progress.expect(spool.size);
     if (state) {

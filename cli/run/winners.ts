@@ -28,7 +28,7 @@ const IN_STATE = 2 ** 32 - 1;
  * per record; what a comparison needs is read again from the spool, since most keys never need one.
  */
 export class Winners {
-  readonly keys = new KeyIndex();
+  keys = new KeyIndex();
   /** By position: its key's number plus one, or 0 if the rules dropped it. */
   private readonly keyNumbers = new PagedNumbers();
   /** By key: the position of the record to keep. */
@@ -94,6 +94,11 @@ export class Winners {
   correctedWinner(keyHash: string): Event | undefined {
     const key = this.numberOf(keyHash);
     return this.correctedRanks.has(key) ? this.bestOf(key) : undefined;
+  }
+
+  /** Once every winner is known, the keys' hashes only take memory that storing the rows needs. */
+  releaseKeys(): void {
+    this.keys = new KeyIndex();
   }
 
   /** For the records from the position `start` on. `judged` spares applying the rules to them again. */
