@@ -1,37 +1,48 @@
 // Copies that arrive while their key is being claimed, looked up or appended.
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { DEFAULT_LEASE_MS } from '../../shared/dedupe/timing.js';
 import { Outage } from '../../shared/errors.js';
+import { DAY_MICROS } from '../../shared/records/time.js';
 import { A, B, onDay, setUp, START_MS } from './support.js';
 
 const OLD = { ...A, t: onDay(-30) };
 
-/** Calls `action` once, just before the first lookup reads the table. */
-function duringLookup(cloud, action) {
-  const lookUp = cloud.lookUp.bind(cloud);
-  cloud.lookUp = (...args) => {
-    cloud.lookUp = lookUp;
-    action();
-    return lookUp(...args);
-  };
-}
-
 /** The key has an old row whose claim has expired. */
-async function withUnclaimedRow(record = OLD, rules = {}) {
-  const world = setUp({ time: 't', ...rules });
-  await (await world.start()).push(1, record);
+async function withUnclaimedRow() {
+  const world = setUp({ time: 't' });
+  await (await world.start()).push(1, OLD);
   world.cloud.claims.clear();
   return world;
 }
 
 test('a copy that joins during a lookup of other days cannot win on the word of that lookup', async () => {
-  const stored = { ...OLD, n: 5 };
-  const rules = { keep: 'latest', orderBy: 'n', window: '1h' };
-  const { start, cloud, rows } = await withUnclaimedRow(stored, rules);
-  const { push, send } = await start({ 'table.append': 'refuse' });
-  duringLookup(cloud, () => send(3, stored));
-  await push(2, { ...A, t: onDay(-60), n: 1 });
-  expect(rows()).toEqual([stored]);
+  const { start, clock, rows, reasons } = await withUnclaimedRow();
+  // The first lookup outlasts the request that it was made for, which leaves only the copy that joined.
+  const alter = ({ billedLookups }) => {
+    const { lookUp } = billedLookups;
+    billedLookups.lookUp = async (...args) => {
+      billedLookups.lookUp = lookUp;
+      await new Promise((resolve) => clock.after(100_000, resolve));
+      return lookUp(...args);
+    };
+  };
+  const { push, send } = await start({}, { alter });
+  clock.after(50_000, () => send(3, OLD));
+  expect((await push(2, { ...A, t: onDay(-60) })).status).toBe('refused');
+  expect([rows(), reasons()]).toEqual([[OLD], ['duplicate']]);
+});
+
+test.each([
+  [{}, [3]],
+  [{ keep: 'latest', remember: '8d' }, undefined],
+])('under %j, an old copy with a lapsed claim is searched for in spans of %j days', async (rules, days) => {
+  const { start, cloud, reasons } = setUp({ time: 't', ...rules });
+  await (await start({ 'table.append': 'die-after' })).push(1, OLD);
+  const lookUp = vi.spyOn(cloud, 'lookUp');
+  await (await start()).push(2, OLD);
+  const [[, spans]] = lookUp.mock.calls;
+  expect(spans?.map(({ from, to }) => Number((to - from) / DAY_MICROS))).toEqual(days);
+  expect(reasons()).toEqual(['duplicate']);
 });
 
 test('an old copy that waits on a lapsed claim beside a fresh one is searched for on its own day', async () => {

@@ -93,6 +93,13 @@ describe('a run that is out of time', () => {
     expect(await run()).toMatchObject({ lost: 'c', checked: 0 });
   });
 
+  test('keeps a new day that it could not compare for the next run', async () => {
+    const { run, lose } = withBatches('ab');
+    lose('a');
+    expect(await run({ ...HOURLY, slowAt: 'slices' })).toMatchObject({ status: 'error', waiting: 2 });
+    expect(await run(HOURLY)).toMatchObject({ lost: 'a', checked: 0 });
+  });
+
   test('goes on from the slot that it stopped at', async () => {
     const { run, lose } = withBatches('ab', 'cd');
     lose('c');

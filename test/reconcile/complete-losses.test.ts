@@ -85,6 +85,15 @@ describe('a day that was checked', () => {
     expect(await run()).toMatchObject({ lost: 'a', missing: 1, lapsed: 0 });
   });
 
+  test('notices the loss of a row whose key adds nothing to the sum', async () => {
+    const { batch, run, rowsOf, cloud } = completeInMemory();
+    batch('ab', { receipt: 'none' });
+    rowsOf('a')[0]._key = '0'.repeat(32);
+    await run();
+    cloud.rows.shift();
+    expect(await run()).toMatchObject({ status: 'failed', missing: 1 });
+  });
+
   test('names losses on days that were last checked at different times', async () => {
     const { batch, run, lose } = completeInMemory();
     batch('ab', { ageMs: 5 * DAY });

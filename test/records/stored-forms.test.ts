@@ -127,6 +127,10 @@ describe('ranks', () => {
     ['yy.MM.dd', '26.03.04', '42026-03-04T00:00:00.000000Z d'],
   ])('under timeFormat %s, %j is ranked %s', (timeFormat, n, rank) => expect(rankOf(n, { timeFormat })).toBe(rank));
 
+  test('a number in the time field is ranked as the time that it stands for', () => {
+    expect(rankOf(1, { time: 'n' })).toBe('41970-01-01T00:00:01.000000Z d');
+  });
+
   test('with no orderBy, a rank is only the delivery', () => {
     expect(rankOf(1, { orderBy: undefined })).toBe(' d');
   });
