@@ -22,7 +22,7 @@ function digestOf(rows) {
   return { day: dayOf(rows[0]), count: rows.length, sum: rows.reduce((sum, row) => sum + keyHash(row._key), 0n) };
 }
 
-function completeTable(cloud) {
+export function completeTable(cloud) {
   return {
     slices(spans, apartFrom, until) {
       const rows = cloud.rows.filter((row) => isIn(spans, row) && slotOfRow(row) < until);
