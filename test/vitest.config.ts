@@ -24,6 +24,8 @@ const common = {
   hookTimeout: 300_000,
   // Loading the modules again for each file would take longer than most files' tests.
   isolate: false,
+  // The build is loaded as Node loads it, with no transform.
+  server: { deps: { external: [/\/dist\//] } },
 };
 
 export default defineConfig(({ mode }) => {
@@ -34,8 +36,6 @@ export default defineConfig(({ mode }) => {
     name: 'emulators',
     include: [EMULATOR_TESTS],
     globalSetup: 'test/emulators/global-setup.mjs',
-    // The build is loaded as Node loads it, with no transform.
-    server: { deps: { external: [/\/dist\//] } },
   };
   return {
     test: {

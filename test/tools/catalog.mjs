@@ -44,6 +44,11 @@ export const TOOLS = {
       'archive.extractall(members=(file for file in archive if file.name.endswith("/index.d.ts")))',
     ].join('\n'),
   },
+  pyspark: {
+    title: 'PySpark',
+    requirements: 'pyspark==4.0.1\n',
+    onlyForBenchmarks: true,
+  },
   powertools: {
     title: 'Powertools idempotency',
     packages: { '@aws-lambda-powertools/idempotency': '2.35.0' },
