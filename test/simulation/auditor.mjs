@@ -114,7 +114,16 @@ export class Auditor {
   deleting(row) {
     const isCopied = this.cloud.ledger.some((entry) => entry._row_id === row._row_id);
     assert(isCopied, 'lost: a row was deleted before it was copied');
-    assert.notEqual(this.cloud.rowsOf(row._key)[0], row, 'lost: the best row of a key was deleted');
+    const [best] = this.cloud.rowsOf(row._key);
+    assert.notEqual(best, row, 'lost: the best row of a key was deleted');
+    // The row that stays may be beyond the window of this one, where a lookup for this one's copies cannot find it.
+    const rivals = this.#rivals.get(row._key) ?? [];
+    const isFar = Math.abs(this.#copyIn(best).eventMs - this.#copyIn(row).eventMs) > this.reference.reachMs;
+    if (isFar && !rivals.includes(best))
+      this.#rivals.set(
+        row._key,
+        rivals.filter((rival) => rival !== row),
+      );
   }
 
   /** After the backlog has drained and a last reconciliation has run. Returns the account that it should give. */
