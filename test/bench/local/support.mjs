@@ -1,10 +1,12 @@
 import assert from 'node:assert/strict';
 import { spawnSync } from 'node:child_process';
-import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { DuckDBInstance } from '@duckdb/node-api';
+import { homeOf } from '../../tools/catalog.mjs';
+import { install } from '../../tools/install.mjs';
 
 export const here = (path) => fileURLToPath(new URL(path, import.meta.url));
 export const CLI = here('../../../dist/cli/main.js');
@@ -44,19 +46,10 @@ export function generatePayments(cwd, count, file) {
   return JSON.parse(readFileSync(join(cwd, 'truth.json'), 'utf8'));
 }
 
-const PYSPARK = 'pyspark==4.0.1';
-
-/** Runs `spark.py`, after installing PySpark into .cache/ if need be. Gives the time of the run alone. */
+/** Runs `spark.py`, after installing PySpark if need be. Gives the time of the run alone. */
 export function spark(cwd, args) {
-  const home = here('../../../.cache/pyspark');
-  const python = join(home, 'bin/python');
-  const stamp = join(home, PYSPARK);
-  if (!existsSync(stamp)) {
-    console.error(`Installing ${PYSPARK} into ${home}`);
-    timed(cwd, 'python3', ['-m', 'venv', home]);
-    timed(cwd, python, ['-m', 'pip', 'install', '--quiet', PYSPARK]);
-    writeFileSync(stamp, '');
-  }
+  install('pyspark');
+  const python = join(homeOf('pyspark'), 'bin/python');
   return timed(cwd, python, [here('spark.py'), ...args], { SPARK_LOCAL_IP: '127.0.0.1', PYSPARK_PYTHON: python });
 }
 
