@@ -24,6 +24,8 @@ export interface Fields {
     clocks: string[];
     /** Whether the file's other rows may settle the clocks even for a rank. */
     trustsFile?: boolean;
+    /** Set where no key is stored. The inputs then share the first spelling of each column's name. */
+    earlierNames?: string[];
     /** Set where a CSV's lines will only be copied, so that no record needs its `converted` form. */
     isCopied?: boolean;
   };
@@ -104,10 +106,11 @@ export function columnNames(
   return distinct(names);
 }
 
-/** A header's names for the payload. They depend neither on `columns` nor on an earlier file. */
+/** A header's names for the payload. They never depend on `columns`, nor on an earlier file if keys are stored. */
 export function ownColumnNames(file: string, header: string[], fields: Fields, nested: string[] = []) {
   if (!fields.asWritten) return undefined;
-  return columnNames(file, header, { ...fields, required: [], optional: fields.asWritten.identity }, [], nested);
+  const { identity, earlierNames = [] } = fields.asWritten;
+  return columnNames(file, header, { ...fields, required: [], optional: identity }, earlierNames, nested);
 }
 
 const hasLoosely = (names: string[], field: string) => names.some((name) => looseName(name) === looseName(field));

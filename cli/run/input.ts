@@ -50,6 +50,8 @@ export function inputOf(paths: string[], flags: InputFlags & OutputFlags, stream
     records({ onSource, progress }) {
       const announce = (source: Source) => {
         if (stream.key.length === 0) warnOfOtherNames(source);
+        const names = fields.asWritten?.earlierNames;
+        names?.push(...(source.ownColumns ?? []).filter((name) => !names.includes(name)));
         return onSource?.(source);
       };
       const options = { ...flags, stream, fields, timeFormat: stream.timeFormat, outputs };
@@ -65,6 +67,7 @@ function fieldsFor(stream: Stream, publishedAt: PublishedAt, isStored: boolean):
   // A run with no state stores no rank, so the order of day and month that its file shows may decide its winners.
   const isTimeOutOfKey = stream.perMs === undefined && !isTimeInKey(stream);
   if (fields.asWritten) fields.asWritten.trustsFile = !isStored && isTimeOutOfKey;
+  if (fields.asWritten && !isStored && stream.key.length === 0) fields.asWritten.earlierNames = [];
   return fields;
 }
 
@@ -75,7 +78,7 @@ function areLinesCopied([path = '', ...others]: string[], { out, dropped }: Outp
   return isOneFile && isSameFormat && dropped === undefined;
 }
 
-/** A whole-record key covers a file's own column names, so files that spell them differently share no key. */
+/** A stored whole-record key covers a file's own column names, so files that spell them differently share no key. */
 function otherNamesWarner(): (source: Source) => void {
   let first: Source | undefined;
   return (source) => {

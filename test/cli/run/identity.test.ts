@@ -37,10 +37,11 @@ test('other rows neither split a key nor merge two', async () => {
   expect((await runIn(dir, 'cells.tsv --key cell')).report).toMatchObject({ kept: 4 });
 });
 
-test('headers that differ in spelling give duplicates under a key, and a warning without one', async () => {
+test('headers that differ in spelling give duplicates, or a warning where whole records are stored', async () => {
   const dir = scratch({ 'a.csv': 'Order ID,Paid On\n1,x\n', 'b.csv': 'order_id,paid_on\n1,x\n' });
   expect((await runIn(dir, 'a.csv b.csv --key order_id')).report).toMatchObject({ kept: 1, duplicate: 1 });
-  expect(await runIn(dir, 'a.csv b.csv')).toMatchObject({
+  expect((await runIn(dir, 'a.csv b.csv')).report).toMatchObject({ kept: 1, duplicate: 1 });
+  expect(await runIn(dir, 'a.csv b.csv --state state')).toMatchObject({
     stdout: 'Order ID,Paid On\n1,x\n1,x\n',
     stderr: expect.stringContaining('b.csv has "order_id" where a.csv has "Order ID"'),
   });
