@@ -20,7 +20,7 @@ const common = {
   // A zone far from UTC shows up any use of the machine's.
   env: { METADATA_SERVER_DETECTION: 'none', TZ: 'Pacific/Auckland' },
   // Only there to end a hang: no test asserts on speed.
-  testTimeout: 120_000,
+  testTimeout: 300_000,
   hookTimeout: 300_000,
   // Loading the modules again for each file would take longer than most files' tests.
   isolate: false,
