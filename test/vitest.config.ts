@@ -5,13 +5,16 @@ import { defineConfig } from 'vitest/config';
 const ALL_TESTS = 'test/**/*.test.ts';
 const EMULATOR_TESTS = 'test/**/*.emulator.test.ts';
 
-/** What `npm run test:quick` leaves out: tests that need a tool, or that start many processes. */
-const SLOW_TESTS = [
-  'test/{infra,package,zetasql,examples}/**',
-  'test/docs/tutorial.test.ts',
-  'test/cli/{help,serve}.test.ts',
-  'test/cli/report/page.test.ts',
-  'test/cli/input/pipes.test.ts',
+/** What `npm run test:quick` runs: the tests that need no tool, and open few state folders or processes. */
+const QUICK_TESTS = [
+  'test/{config,records,messages,tables,dedupe,push}/**/*.test.ts',
+  'test/google/{bigquery,bigtable,firestore,pubsub}/*.test.ts',
+  'test/reconcile/{run,state,losses,retention}.test.ts',
+  'test/operations/{explain,dead-letters}.test.ts',
+  'test/cli/input/{read-csv,spark-csv,respell,folders}.test.ts',
+  'test/cli/{output,terminal}/*.test.ts',
+  'test/cli/run/identity.test.ts',
+  'test/docs/{links,sources}.test.ts',
 ];
 
 const root = fileURLToPath(new URL('..', import.meta.url));
@@ -29,8 +32,8 @@ const common = {
 };
 
 export default defineConfig(({ mode }) => {
-  const leftOut = mode === 'quick' ? [EMULATOR_TESTS, ...SLOW_TESTS] : [EMULATOR_TESTS];
-  const local = { ...common, name: 'local', include: [ALL_TESTS], exclude: leftOut };
+  const include = mode === 'quick' ? QUICK_TESTS : [ALL_TESTS];
+  const local = { ...common, name: 'local', include, exclude: [EMULATOR_TESTS] };
   const emulators = {
     ...common,
     name: 'emulators',
