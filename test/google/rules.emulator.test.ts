@@ -11,7 +11,22 @@ const HOUR = 3_600_000;
 const DAY = 86_400_000;
 const NOW = Date.now();
 const at = (offsetMs) => new Date(NOW + offsetMs).toISOString();
-const runtime = { ...realRuntime, log: () => undefined };
+
+let turnStartMs;
+
+/**
+ * A clock that stands still within a turn of the event loop. A busy machine could otherwise make a decode look slow,
+ * and split messages that are sent together over several batches.
+ */
+function nowMs() {
+  if (turnStartMs === undefined) {
+    turnStartMs = Date.now();
+    setImmediate(() => (turnStartMs = undefined));
+  }
+  return turnStartMs;
+}
+
+const runtime = { ...realRuntime, nowMs, log: () => undefined };
 
 async function instancesOf(deployment, stream) {
   const open = () => {
