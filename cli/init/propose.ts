@@ -3,7 +3,7 @@ import { fieldReader } from '../../shared/records/fields.js';
 import { stringify } from '../../shared/records/json.js';
 import { quoted } from '../../shared/text.js';
 import type { ReadFlags } from '../input/flags.js';
-import { looseName } from '../input/fields.js';
+import { looseName } from '../../shared/records/loose-names.js';
 import { looksLikeMessages } from '../input/messages.js';
 import { ColumnFinder } from './columns.js';
 import type { Draft, SampleRecord } from './draft.js';

@@ -5,8 +5,6 @@ import { orderFields } from '../../shared/records/identity-rules.js';
 import { looseName } from '../../shared/records/loose-names.js';
 import { quoted } from '../../shared/text.js';
 
-export { looseName };
-
 /** The field paths that the rules name. */
 export interface Fields {
   /** A header without one of these is refused. */

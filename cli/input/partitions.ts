@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { quoted } from '../../shared/text.js';
-import { looseName, type Fields } from './fields.js';
+import { looseName } from '../../shared/records/loose-names.js';
+import type { Fields } from './fields.js';
 import { membersOf, unquoted } from './json/members.js';
 import type { Reading } from './reading.js';
 import type { FileRecord } from './record.js';

@@ -1,4 +1,4 @@
-import { looseName } from '../fields.js';
+import { looseName } from '../../../shared/records/loose-names.js';
 import type { Newline } from '../lines.js';
 import type { ReadOptions } from '../reading.js';
 import type { Dialect } from './cells.js';
