@@ -8,7 +8,7 @@ import { optionsOf } from '../shared/config/stream.js';
 import { UsageError } from '../shared/errors.js';
 import { formatNamed } from './input/formats.js';
 
-const DEFAULT_STREAM = 'events';
+export const DEFAULT_STREAM = 'events';
 
 /** Each is named after an option of the rules file. */
 const FLAGS = {
@@ -31,7 +31,7 @@ const LISTS: readonly string[] = ['key', 'ignore', 'normalize', 'orderBy'];
 
 export type RuleFlags = { config?: string; stream?: string } & { [name in RuleName]?: string | true };
 
-const flagOf = (option: string) => `--${option.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+export const flagOf = (option: string) => `--${option.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
 
 /** `only` limits the flags to those that a command can use. */
 export function addRuleFlags(command: Command, only = Object.keys(FLAGS) as RuleName[]): Command {

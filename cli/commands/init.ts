@@ -11,6 +11,7 @@ import { propose } from '../init/propose.js';
 import { rereadable } from '../init/sample.js';
 import { addReadFlags, INPUTS_HELP, type ReadFlags } from '../input/flags.js';
 import { STANDARD_STREAM } from '../input/open.js';
+import { DEFAULT_STREAM, flagOf } from '../rule-flags.js';
 import { deduplicate } from '../run/deduplicate.js';
 import { addExample } from '../terminal/help.js';
 import { note } from '../terminal/progress.js';
@@ -20,8 +21,6 @@ interface Flags extends ReadFlags {
   stream?: string;
   out: string;
 }
-
-const DEFAULT_STREAM = 'events';
 
 export function define(command: Command): void {
   const addFields = (text: string, before: string[] = []) => [...before, ...text.split(',').map((each) => each.trim())];
@@ -78,11 +77,11 @@ function nameAfter(path: string): string {
 /** The flags as a user would type them. */
 function flagWords(flags: ReadFlags): string[] {
   return Object.entries(flags).flatMap(([name, value]: [string, string | number | boolean | undefined]) => {
-    const flag = name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
+    const flag = flagOf(name);
     // Only `--no-header` exists, so `header` is true by default.
     if (value === undefined || (name === 'header' && value === true)) return [];
-    if (typeof value === 'boolean') return [value ? `--${flag}` : `--no-${flag}`];
-    return [`--${flag}`, value === '\t' ? 'tab' : String(value)];
+    if (typeof value === 'boolean') return [value ? flag : flag.replace('--', '--no-')];
+    return [flag, value === '\t' ? 'tab' : String(value)];
   });
 }
 

@@ -27,8 +27,6 @@ export const isScalar = (value: Json | undefined): value is Scalar =>
 export const isObject = (value: Json | undefined): value is JsonObject =>
   typeof value === 'object' && value !== null && !Array.isArray(value) && !(value instanceof ExactNumber);
 
-export const isNotFinite = (value: Json | undefined): boolean => typeof value === 'number' && !Number.isFinite(value);
-
 /** A double holds any 15 digits exactly. A match inside a string only costs time. */
 const MAY_ROUND = /[:,[]\s*-?\d(?:[\d.]{15}|[\d.]*[eE])/;
 
