@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { cpSync, existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { beforeAll, describe, expect, test } from 'vitest';
@@ -11,11 +11,20 @@ const dir = sharedFolder();
 const source = join(dir, 'source');
 const git = (cwd, ...args) => execFileSync('git', args, { cwd, encoding: 'utf8', stdio: 'pipe' });
 
+/** npm installs every devDependency to build a git URL. The build needs only the compiler, and the others are large. */
+function leaveOutTestTools() {
+  const path = join(source, 'package.json');
+  const manifest = JSON.parse(readFileSync(path, 'utf8'));
+  const { typescript } = manifest.devDependencies;
+  writeFileSync(path, JSON.stringify({ ...manifest, devDependencies: { typescript } }));
+}
+
 // A repository of the working tree as it is, with its uncommitted changes.
 beforeAll(() => {
   const files = git(ROOT, 'ls-files', '-z', '--cached', '--others', '--exclude-standard').split('\0');
   for (const file of files.filter((each) => each && existsSync(join(ROOT, each))))
     cpSync(join(ROOT, file), join(source, file));
+  leaveOutTestTools();
   git(source, 'init');
   git(source, 'add', '.');
   git(
@@ -41,16 +50,20 @@ function tarball() {
   return join(source, packed.trim().split('\n').at(-1));
 }
 
+// The two share a project, so that the dependencies are installed once.
 describe.each([
   ['npm pack', tarball],
   ['a git URL', () => `git+${pathToFileURL(source)}`],
-])('installed from %s', (from, specifier) => {
-  const project = join(dir, from);
+])('installed from %s', (_, specifier) => {
+  const project = join(dir, 'project');
   const installed = (cwd, ...args) =>
     execFileSync(join(project, 'node_modules/.bin/firstseen'), args, { cwd, encoding: 'utf8', stdio: 'pipe' });
 
   beforeAll(() => {
-    mkdirSync(project);
+    mkdirSync(project, { recursive: true });
+    for (const earlier of ['node_modules/firstseen', 'build']) {
+      rmSync(join(project, earlier), { recursive: true, force: true });
+    }
     writeFileSync(join(project, 'package.json'), '{ "private": true }');
     npm(project, 'install', specifier());
   }, 900_000);
