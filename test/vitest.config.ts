@@ -22,6 +22,7 @@ const common = {
   root,
   // A zone far from UTC shows up any use of the machine's.
   env: { METADATA_SERVER_DETECTION: 'none', TZ: 'Pacific/Auckland' },
+  setupFiles: ['test/support/setup.ts'],
   // Only there to end a hang: no test asserts on speed.
   testTimeout: 300_000,
   hookTimeout: 300_000,

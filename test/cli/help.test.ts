@@ -2,10 +2,13 @@ import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { firstseen, ROOT, scratch } from '../support/cli.js';
-import { shell } from '../support/shell.js';
+import { firstseenHere } from '../support/in-process.js';
+import { runLine, shell } from '../support/shell.js';
 
 const listing = firstseen(ROOT, ['--help']).stdout.split('\nCommands:\n')[1] ?? '';
 const commands = [...listing.matchAll(/^ {2}([a-z-]+)/gm)].map(([, name]) => name).filter((name) => name !== 'help');
+
+const expectSuccess = ({ status, stderr }) => expect(status, stderr).toBe(0);
 
 test('the help lists every command', () => {
   const files = readdirSync(join(ROOT, 'cli/commands')).map((file) => file.replace(/\.ts$/, ''));
@@ -14,9 +17,11 @@ test('the help lists every command', () => {
 
 test.each(commands)('the example in the help of %s runs', async (name) => {
   const dir = scratch();
-  const example = firstseen(dir, [name, '--help']).stdout.split('\nExample:\n')[1] ?? '';
+  const help = await firstseenHere(dir, [name, '--help']);
+  const example = help.stdout.split('\nExample:\n')[1] ?? '';
   const lines = [...example.matchAll(/^ {2}\$ (.*)$/gm)].map(([, line]) => line);
   expect(lines.join('\n')).toContain(`firstseen ${name}`);
-  const { status, stderr } = await shell(dir, lines);
-  expect(status, stderr).toBe(0);
+  // A background job must share its shell with the lines after it.
+  if (lines.some((line) => line.endsWith('&'))) return expectSuccess(await shell(dir, lines));
+  for (const line of lines) expectSuccess(await runLine(dir, line));
 });

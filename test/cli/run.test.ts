@@ -7,7 +7,7 @@ import { Database } from '../../shared/embedded/database.js';
 import { ERASED_SUFFIX } from '../../shared/tables/erased.js';
 import { CLI, firstseen, jsonLines, scratch } from '../support/cli.js';
 import { rowsIn, runIn, runOn, writeRules } from '../support/run.js';
-import { serve } from '../support/serve.js';
+import { serveHere } from '../support/serve.js';
 
 test('keeps lines as written, and accounts for the rest', () => {
   const dir = scratch({ 'in.jsonl': '{ "id": 1.0 }\n{"id":"1"}\n{"id":\n{"id":1,"v":2}\n{"v":3}\n{"id":2}' });
@@ -205,11 +205,11 @@ describe('with --state', async () => {
 
   test('a backfill by flags shares keys and columns with serve', async () => {
     const dir = scratch({ 'firstseen.yaml': 'streams: { e: { key: [id], columns: { id: integer } } }' });
-    const first = await serve(dir);
+    const first = await serveHere(dir);
     await first.push('e', { id: 1 });
     await first.stop();
     expect((await runOn(dir, [{ id: 1 }, { id: 2 }], '--key id --stream e --state state')).kept).toEqual([{ id: 2 }]);
-    const second = await serve(dir);
+    const second = await serveHere(dir);
     await second.push('e', { id: 2 });
     await second.stop();
     expect(await rowsIn(dir, 'SELECT id FROM e ORDER BY id')).toEqual([[1n], [2n]]);

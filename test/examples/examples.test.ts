@@ -4,7 +4,7 @@ import { parse } from 'csv-parse/sync';
 import { describe, expect, test } from 'vitest';
 import { ROOT, scratch } from '../support/cli.js';
 import { rowsIn } from '../support/run.js';
-import { serve } from '../support/serve.js';
+import { serveHere } from '../support/serve.js';
 import { expectTranscript } from '../support/shell.js';
 
 const EXAMPLES = join(ROOT, 'examples');
@@ -48,7 +48,7 @@ function copyOf(name) {
 
 async function pushed(name) {
   const dir = copyOf(name);
-  const server = await serve(dir);
+  const server = await serveHere(dir);
   for (const push of PUSHES[name](dir)) expect(await server.push(...push)).toBe(204);
   // Rows that a better copy has beaten reach the ledger only now.
   await server.post('/reconcile', { full: true });

@@ -32,14 +32,17 @@ export async function shell(cwd, lines) {
   return { status, stdout, stderr };
 }
 
-/** A line that needs no shell: one `run` or `query`, whose words are bare or in single quotes. */
-const PLAIN_COMMAND = /^firstseen ((?:run|query)(?: (?:[\w./,-]+|'[^']*'))*)( > \/dev\/null)?$/;
+/** A word that is bare, or in quotes and with nothing for the shell to expand. */
+const WORD = /[\w./,%-]+|'[^']*'|"[^"$`\\]*"/g;
 
-/** Starting a process takes far longer than these commands do, so plain ones run in this process. */
-async function runLine(dir, line) {
+/** A line that needs no shell. `build` is left out, since it copies the compiled code that it is run from. */
+const PLAIN_COMMAND = new RegExp(`^firstseen(?! build)((?: (?:${WORD.source}))+)( > /dev/null)?$`);
+
+/** Starting a process takes far longer than most commands do, so plain ones run in this process. */
+export async function runLine(dir, line) {
   const [, words, isDiscarded] = PLAIN_COMMAND.exec(line) ?? [];
   if (words === undefined) return shell(dir, [line]);
-  const args = words.match(/'[^']*'|\S+/g).map((word) => word.replaceAll("'", ''));
+  const args = words.match(WORD).map((word) => word.replace(/^(['"])(.*)\1$/, '$2'));
   const result = await firstseenHere(dir, args);
   return isDiscarded ? { ...result, stdout: '' } : result;
 }
