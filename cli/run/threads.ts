@@ -7,8 +7,12 @@ import type { Judge, JudgeSetup } from './judge.js';
 /** Starting a thread pays off only for more records than this. */
 const RECORDS_BEFORE_THREADS = 20_000;
 const MAX_THREADS = 3;
+const THREAD_COUNT = Math.min(availableParallelism() - 1, MAX_THREADS);
 const CHUNKS_PER_THREAD = 4;
-const MAX_CHUNKS_WAITING = 16;
+/** Enough to keep this thread and the others busy. More would only take memory. */
+const MAX_CHUNKS_WAITING = CHUNKS_PER_THREAD * (THREAD_COUNT + 1);
+/** A thread keeps nothing from one chunk to the next, so a larger young heap would only hold more garbage. */
+const THREAD_LIMITS = { maxYoungGenerationSizeMb: 12 };
 
 class JudgingThread {
   private readonly worker: Worker;
@@ -16,7 +20,8 @@ class JudgingThread {
   private failure?: unknown;
 
   constructor(setup: JudgeSetup) {
-    this.worker = new Worker(new URL('./judging-thread.js', import.meta.url), { workerData: setup, execArgv: [] });
+    const options = { workerData: setup, execArgv: [], resourceLimits: THREAD_LIMITS };
+    this.worker = new Worker(new URL('./judging-thread.js', import.meta.url), options);
     this.worker.on('message', (result: unknown) => this.waiting.shift()?.resolve(result));
     this.worker.on('error', (error) => {
       this.failure = error;
@@ -71,7 +76,6 @@ export class Threads {
   }
 
   private startThreads(): JudgingThread[] {
-    const length = Math.min(availableParallelism() - 1, MAX_THREADS);
-    return Array.from({ length }, () => new JudgingThread(this.setup));
+    return Array.from({ length: THREAD_COUNT }, () => new JudgingThread(this.setup));
   }
 }

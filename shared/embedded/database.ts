@@ -18,6 +18,8 @@ export const SETTINGS = {
   memory_limit: process.env.FIRSTSEEN_MEMORY ?? '512MB',
   // A checkpoint compresses the unfinished row group again, so it waits for about a whole one.
   checkpoint_threshold: '64MB',
+  // A large transaction, such as a run's, writes out each row group as soon as it is full.
+  write_buffer_row_group_count: '1',
   autoinstall_known_extensions: 'false',
   autoload_known_extensions: 'false',
 };
