@@ -87,11 +87,21 @@ async function fileSink(path: string, direct: boolean): Promise<Sink> {
   const draft =
     isDevice || direct ? undefined : join(dirname(target), `.firstseen-${randomBytes(6).toString('hex')}.tmp`);
   const permissions = existing && existing.mode & 0o777;
-  const file = await (draft ? open(draft, 'wx', permissions) : open(target, isDevice ? 'a' : 'w', permissions));
+  const file = await (draft ? open(draft, 'wx', permissions) : open(target, 'a', permissions));
   if (draft) removeAtExit(draft);
+  // A file that is written directly is emptied only at the first write, so a run that never gets that far leaves it.
+  let hasOldContent = !draft && !isDevice;
+  async function dropOldContent() {
+    if (hasOldContent) await file.truncate();
+    hasOldContent = false;
+  }
   return {
-    write: (data) => file.writeFile(typeof data === 'string' ? Buffer.from(data) : data),
+    async write(data) {
+      await dropOldContent();
+      await file.writeFile(typeof data === 'string' ? Buffer.from(data) : data);
+    },
     async close() {
+      await dropOldContent();
       if (draft && permissions !== undefined) await file.chmod(permissions).catch(ignore);
       if (!isDevice) await file.sync();
       await file.close();

@@ -10,6 +10,18 @@ const ids = (count) => jsonLines(Array.from({ length: count }, (_, id) => ({ id 
 const run = (dir, flags, input) => runIn(dir, `${join(scratch({ in: input }), 'in')} --key id ${flags}`);
 const read = (dir, name) => readFileSync(join(dir, name), 'utf8');
 
+test('a mistyped key leaves the old output, and any other run replaces all of it', async () => {
+  const old = 'the output of an earlier run\n';
+  const dir = scratch({ 'out.jsonl': old });
+  const flags = '--bloom 100 --out out.jsonl';
+  expect((await run(dir, flags, '{"ID":1}\n')).status).toBe(1);
+  expect(read(dir, 'out.jsonl')).toBe(old);
+  await run(dir, flags, ids(1));
+  expect(read(dir, 'out.jsonl')).toBe(ids(1));
+  await run(dir, flags, '');
+  expect(read(dir, 'out.jsonl')).toBe('');
+});
+
 test('no copy passes, and fewer new records are lost than it says', async () => {
   const count = 20_000;
   const { status, stdout, stderr, report } = await run(
