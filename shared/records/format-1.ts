@@ -1,6 +1,6 @@
 // What it takes for a stream that was made under format 1 to go on matching what it stored. Beyond this file, such a
-// stream makes keys from a file's respelled records (cli/input/fields.ts), and its versions disregard the event time
-// (winner.ts).
+// stream makes keys from a file's records as that release read them (see `format1` in cli/input/), and its versions
+// disregard the event time (winner.ts).
 import { TIME_UNITS, type Stream } from '../config/rules.js';
 import type { StreamOptions } from '../config/schema.js';
 import { keyFieldReader, plainFieldReader, type FieldReader } from './fields.js';

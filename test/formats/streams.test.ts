@@ -2,6 +2,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
+import { DuckDBInstance } from '@duckdb/node-api';
 import { expect, test } from 'vitest';
 import { scratch } from '../support/cli.js';
 import { rowsIn, runIn, runOn, writeRules } from '../support/run.js';
@@ -67,6 +68,34 @@ test('a column added to a stream of format 1 is filled, and changes no key', asy
   writeFileSync(join(dir, 'more.csv'), `${FILES['weights.csv']}C;4;15/04/2026;1\n`);
   expect((await runIn(dir, 'more.csv --state state')).report).toMatchObject({ kept: 1, duplicate: 2 });
   expect(await rowsIn(dir, 'SELECT item, kg FROM weights WHERE item IS NOT NULL')).toEqual([['C', '4']]);
+});
+
+/** A point in big-endian bytes, which DuckDB's conversion of GeoParquet turns into little-endian ones. */
+async function writeGeoParquet(path) {
+  const columns = { shape: { encoding: 'WKB', geometry_types: ['Point'] } };
+  const geo = JSON.stringify({ version: '1.1.0', primary_column: 'shape', columns });
+  const instance = await DuckDBInstance.create();
+  const connection = await instance.connect();
+  await connection.run(`COPY (SELECT unhex('00000000013ff00000000000004000000000000000') AS shape)
+    TO '${path}' (KV_METADATA {geo: '${geo}'})`);
+  instance.closeSync();
+}
+
+test('a stream of format 1 makes the keys that its release made from GeoParquet and from a lone JSON line', async () => {
+  const dir = folderOfFormat(1);
+  await writeGeoParquet(join(dir, 'geo.parquet'));
+  writeFileSync(join(dir, 'part-00000.json'), '{"id":"batch","items":[{"n":1}]}\n');
+  const inputs = 'geo.parquet part-00000.json';
+  await runIn(dir, `${inputs} --stream documents --state state`);
+  expect(await rowsIn(dir, "SELECT _key FROM documents WHERE _payload NOT LIKE '%after%' ORDER BY _delivery")).toEqual([
+    ['8a18348cb5508ff607e2a773c1de35d1'],
+    ['0dbaa762fc2da6420bc472eda344c5ae'],
+  ]);
+
+  writeRules(dir, { fresh: {} });
+  expect((await runIn(dir, `${inputs} --state state`)).stdout).toBe(
+    '{"shape":"AAAAAAE/8AAAAAAAAEAAAAAAAAAA"}\n{"id":"batch","items":[{"n":1}]}\n',
+  );
 });
 
 test('a new stream gets the new format, beside old ones that keep theirs', async () => {

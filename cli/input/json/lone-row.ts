@@ -25,6 +25,8 @@ export function hasFields(object: Buffer, fields: string[]): boolean {
 export async function isLoneRow(reading: Reading, object: Buffer, arrays: Map<string, Buffer>): Promise<boolean> {
   const { name, path, options } = reading;
   if (object.includes('\n')) return false;
+  // Format 1 stored the records of a document's only array, so the same file must give those again.
+  if (options.stream?.format1 && arrays.size === 1) return false;
   if ([...arrays.values()].some((element) => hasFields(element, options.fields.required))) return false;
   if (isShardName(path)) return true;
 

@@ -5,13 +5,16 @@ import { onOneLine, unquoted } from '../json/members.js';
 
 type Spell<Value = DuckDBValue> = (value: Value) => string;
 
+/** How a geometry's bytes are written: as Base64, or with `\x` escapes. */
+type GeometrySpelling = 'base64' | 'escaped';
+
 /** Writes values of a type as JSON text, with every digit. */
-export function jsonSpeller(type: DuckDBType): Spell {
-  const spell = spellerOfValues(type) as Spell;
+function jsonSpeller(type: DuckDBType, geometry: GeometrySpelling): Spell {
+  const spell = spellerOfValues(type, geometry) as Spell;
   return (value) => (value === null ? 'null' : spell(value));
 }
 
-function spellerOfValues(type: DuckDBType): Spell<never> {
+function spellerOfValues(type: DuckDBType, geometry: GeometrySpelling): Spell<never> {
   switch (type.typeId) {
     case Id.VARCHAR:
       return type.alias === 'JSON' ? embedded : JSON.stringify;
@@ -22,8 +25,9 @@ function spellerOfValues(type: DuckDBType): Spell<never> {
     case Id.FLOAT:
       return (value: number) => float(shortest(value));
     case Id.BLOB:
+      return base64;
     case Id.GEOMETRY:
-      return ({ bytes }: duckdb.DuckDBBlobValue) => `"${Buffer.from(bytes).toString('base64')}"`;
+      return geometry === 'base64' ? base64 : asText;
     case Id.DATE:
       return (value: duckdb.DuckDBDateValue) => {
         const micros = BigInt(value.days) * DAY_MICROS;
@@ -37,31 +41,42 @@ function spellerOfValues(type: DuckDBType): Spell<never> {
       return (value: duckdb.DuckDBTimestampNanosecondsValue) => time(value.nanos, '', value);
     case Id.LIST:
     case Id.ARRAY: {
-      const item = jsonSpeller(type.valueType);
+      const item = jsonSpeller(type.valueType, geometry);
       return ({ items }: duckdb.DuckDBListValue) => `[${items.map(item).join(',')}]`;
     }
     case Id.STRUCT: {
       const { entryNames, entryTypes } = type;
-      const object = objectSpeller(entryNames, entryTypes);
+      const object = objectSpeller(entryNames, entryTypes, geometry);
       return ({ entries }: duckdb.DuckDBStructValue) => object(entryNames.map((name) => entries[name] ?? null));
     }
     case Id.MAP: {
-      const name = jsonSpeller(type.keyType);
-      const member = jsonSpeller(type.valueType);
+      const name = jsonSpeller(type.keyType, geometry);
+      const member = jsonSpeller(type.valueType, geometry);
       const entry = ({ key, value }: duckdb.DuckDBMapEntry) =>
         `${JSON.stringify(unquoted(name(key)))}:${member(value)}`;
       return ({ entries }: duckdb.DuckDBMapValue) => `{${entries.map(entry).join(',')}}`;
     }
     default:
       return (value: DuckDBValue) =>
-        typeof value === 'object' || typeof value === 'string' ? JSON.stringify(String(value)) : String(value);
+        typeof value === 'object' || typeof value === 'string' ? asText(value) : String(value);
   }
 }
 
-export function objectSpeller(names: readonly string[], types: readonly DuckDBType[]): Spell<DuckDBValue[]> {
-  const members = types.map((type, at) => ({ label: `${JSON.stringify(names[at])}:`, spell: jsonSpeller(type) }));
+export function objectSpeller(
+  names: readonly string[],
+  types: readonly DuckDBType[],
+  geometry: GeometrySpelling,
+): Spell<DuckDBValue[]> {
+  const members = types.map((type, at) => ({
+    label: `${JSON.stringify(names[at])}:`,
+    spell: jsonSpeller(type, geometry),
+  }));
   return (values) => `{${members.map(({ label, spell }, at) => label + spell(values[at] ?? null)).join(',')}}`;
 }
+
+const base64 = ({ bytes }: duckdb.DuckDBBlobValue) => `"${Buffer.from(bytes).toString('base64')}"`;
+
+const asText = (value: DuckDBValue) => JSON.stringify(String(value));
 
 function embedded(json: string): string {
   try {

@@ -43,7 +43,9 @@ export async function* readParquet(reading: Reading, bytes: Bytes, size?: number
     };
     await reading.announce(source);
 
-    const payloadOf = objectSpeller(columns, types);
+    const payloadOf = options.stream?.format1
+      ? await format1Speller(connection, file, columns).catch(explain)
+      : objectSpeller(columns, types, 'base64');
     const bytesPerRow = size === undefined ? 0 : (size - bytes.head.length) / rows;
     // A column of that name hides DuckDB's own.
     const canSlice = !names.some((name) => name.toLowerCase() === ROW_NUMBER);
@@ -73,6 +75,13 @@ async function copyToFile(bytes: Bytes): Promise<string> {
 async function columnsOf(connection: DuckDBConnection, file: string) {
   const result = await connection.run(`SELECT * FROM ${scanOf(file)} LIMIT 0`);
   return { names: result.columnNames(), types: result.columnTypes() };
+}
+
+/** Format 1 made its keys from geometries as DuckDB converts and prints them. This has the connection convert them. */
+async function format1Speller(connection: DuckDBConnection, file: string, columns: string[]) {
+  await connection.run('SET SESSION enable_geoparquet_conversion = true');
+  const { types } = await columnsOf(connection, file);
+  return objectSpeller(columns, types, 'escaped');
 }
 
 const NESTED = [DuckDBTypeId.STRUCT, DuckDBTypeId.MAP, DuckDBTypeId.LIST, DuckDBTypeId.ARRAY];
