@@ -1,4 +1,4 @@
-// Every route must agree with the reference. For more seeds: SEEDS=500 FIRST_SEED=1000 npx vitest run differential
+// Every route must agree with the reference. For more seeds: SEEDS=500 FIRST_SEED=1000 npm test -- differential
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';

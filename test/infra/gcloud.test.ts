@@ -103,7 +103,7 @@ describe.runIf(has('jq'))('the scripts', () => {
       expect(enterprise.calls.flatMap(flagProblems).filter((problem) => !problem.endsWith('-data-access'))).toEqual([]);
     });
 
-    test.each(['deploy', 'runbook'])('as does docs/%s.md', async (page) => {
+    test.each(['deploy', 'messages', 'runbook'])('as does docs/%s.md', async (page) => {
       const text = readFileSync(join(ROOT, `docs/${page}.md`), 'utf8').replaceAll('\\\n', '');
       const lines = text.match(/^ *(gcloud|bq) .*/gm);
       const { calls } = await bash(new FakeProject(), ['-c', `PROJECT=p REGION=r\n${lines.join('\n')}`]);
