@@ -1,6 +1,7 @@
 import { availableParallelism } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
+import { BaseSequencer } from 'vitest/node';
 
 const ALL_TESTS = 'test/**/*.test.ts';
 const EMULATOR_TESTS = 'test/**/*.emulator.test.ts';
@@ -16,6 +17,18 @@ const QUICK_TESTS = [
   'test/cli/run/identity.test.ts',
   'test/docs/{links,sources}.test.ts',
 ];
+
+/** Small files that take long. With no earlier timings, Vitest goes by size and would leave them to run alone at the end. */
+const SLOW_TESTS = /\/test\/(package|infra|examples|differential|simulation|faults)\//;
+
+class SlowFirstSequencer extends BaseSequencer {
+  override async sort(files) {
+    const isSlow = (file) => Number(SLOW_TESTS.test(file.moduleId));
+    // A project's files stay together, as a worker is started again for each change of project.
+    const byProject = (a, b) => a.project.name.localeCompare(b.project.name);
+    return (await super.sort(files)).toSorted((a, b) => byProject(a, b) || isSlow(b) - isSlow(a));
+  }
+}
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 const common = {
@@ -46,6 +59,7 @@ export default defineConfig(({ mode }) => {
       root,
       // One more than the cores, as many tests spend their time waiting for another process.
       maxWorkers: Math.min(availableParallelism() + 1, 8),
+      sequence: { sequencer: SlowFirstSequencer },
       projects: mode === 'quick' ? [{ test: local }] : [{ test: local }, { test: emulators }],
     },
   };

@@ -10,6 +10,7 @@ export const TOOLS = {
   bqemulator: {
     title: 'the BigQuery emulator',
     requirements: readFileSync(join(ROOT, 'test/emulators/requirements.txt'), 'utf8'),
+    pipFlags: ['--no-deps'],
     // The emulator would otherwise download this extension when it starts.
     finish: 'from duckdb_extensions import import_extension; import_extension("spatial")',
   },

@@ -6,8 +6,11 @@ import { PROJECT, REGION } from './build.js';
 import { liveFrom } from './provider-model.js';
 import { copyWithoutProviders } from './without-providers.js';
 
+/** Other tests keep the other cores busy, and Go's threads and collections would only add to the work. */
+const LEAN_GO = { GOMAXPROCS: '1', GOGC: '800' };
+
 function spawnTerraform(cwd, args) {
-  const env = { PATH: process.env.PATH, HOME: cwd, CHECKPOINT_DISABLE: '1', TF_CLI_ARGS: '-no-color', GOGC: '400' };
+  const env = { PATH: process.env.PATH, HOME: cwd, CHECKPOINT_DISABLE: '1', TF_CLI_ARGS: '-no-color', ...LEAN_GO };
   return spawnSync('terraform', args, { cwd, env, encoding: 'utf8', maxBuffer: 2 ** 26 });
 }
 
