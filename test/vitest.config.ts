@@ -18,15 +18,24 @@ const QUICK_TESTS = [
   'test/docs/{links,sources}.test.ts',
 ];
 
-/** Small files that take long. With no earlier timings, Vitest goes by size and would leave them to run alone at the end. */
-const SLOW_TESTS = /\/test\/(package|infra|examples|differential|simulation|faults)\//;
+/**
+ * The order in which files start; the rest follow. The first keeps a core busy while the emulator tests wait. The last
+ * take long for their size, which Vitest goes by in a new clone, and would otherwise be left to run alone at the end.
+ */
+const EARLY_TESTS = [
+  /\/test\/package\//,
+  /\.emulator\.test/,
+  /\/test\/(infra|examples|differential|simulation|embedded)\//,
+];
 
-class SlowFirstSequencer extends BaseSequencer {
+function turnOf({ moduleId }) {
+  const turn = EARLY_TESTS.findIndex((pattern) => pattern.test(moduleId));
+  return turn < 0 ? EARLY_TESTS.length : turn;
+}
+
+class EarlyFirstSequencer extends BaseSequencer {
   override async sort(files) {
-    const isSlow = (file) => Number(SLOW_TESTS.test(file.moduleId));
-    // A project's files stay together, as a worker is started again for each change of project.
-    const byProject = (a, b) => a.project.name.localeCompare(b.project.name);
-    return (await super.sort(files)).toSorted((a, b) => byProject(a, b) || isSlow(b) - isSlow(a));
+    return (await super.sort(files)).toSorted((a, b) => turnOf(a) - turnOf(b));
   }
 }
 
@@ -47,7 +56,13 @@ const common = {
 
 export default defineConfig(({ mode }) => {
   const include = mode === 'quick' ? QUICK_TESTS : [ALL_TESTS];
-  const local = { ...common, name: 'local', include, exclude: [EMULATOR_TESTS] };
+  const local = {
+    ...common,
+    name: 'local',
+    include,
+    exclude: [EMULATOR_TESTS],
+    globalSetup: 'test/infra/support/global-setup.ts',
+  };
   const emulators = {
     ...common,
     name: 'emulators',
@@ -59,7 +74,7 @@ export default defineConfig(({ mode }) => {
       root,
       // One more than the cores, as many tests spend their time waiting for another process.
       maxWorkers: Math.min(availableParallelism() + 1, 8),
-      sequence: { sequencer: SlowFirstSequencer },
+      sequence: { sequencer: EarlyFirstSequencer },
       projects: mode === 'quick' ? [{ test: local }] : [{ test: local }, { test: emulators }],
     },
   };

@@ -1,13 +1,26 @@
 // `npm test` runs this first. A tool that cannot be installed only skips the tests that need it, except in CI.
-import { TOOLS } from './catalog.mjs';
+// With a tool's name it installs that one. Without, it starts itself for each, so that their downloads overlap.
+import { fork } from 'node:child_process';
+import { once } from 'node:events';
+import { fileURLToPath } from 'node:url';
+import { isInstalled, TOOLS } from './catalog.mjs';
 import { install } from './install.mjs';
 
-for (const [name, tool] of Object.entries(TOOLS)) {
-  if (tool.onlyForBenchmarks) continue;
+function installOne(name) {
   try {
     install(name);
   } catch (error) {
     console.error(error.message);
-    if (process.env.CI === 'true') process.exitCode = 1;
+    process.exitCode = 1;
   }
 }
+
+async function installAll() {
+  const missing = Object.keys(TOOLS).filter((name) => !TOOLS[name].onlyForBenchmarks && !isInstalled(name));
+  const exits = await Promise.all(missing.map((name) => once(fork(fileURLToPath(import.meta.url), [name]), 'exit')));
+  if (process.env.CI === 'true' && exits.some(([status]) => status !== 0)) process.exitCode = 1;
+}
+
+const [toolName] = process.argv.slice(2);
+if (toolName === undefined) await installAll();
+else installOne(toolName);

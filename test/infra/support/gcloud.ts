@@ -1,36 +1,37 @@
-// Runs the scripts with a PATH of their own, on which the real gcloud and bq cannot be found. In their place are two
-// small scripts that pass each call over loopback to a FakeProject in this process.
-import { execFile } from 'node:child_process';
+// Runs the scripts with a PATH of their own, on which the real gcloud and bq cannot be found. The functions in
+// stand-ins.sh pass each call over loopback to a FakeProject in this process.
+import { spawn } from 'node:child_process';
+import { hash } from 'node:crypto';
 import { once } from 'node:events';
-import { mkdirSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { expect } from 'vitest';
+import { text } from 'node:stream/consumers';
+import { fileURLToPath } from 'node:url';
+import { expect, inject } from 'vitest';
 import { PROJECT, REGION } from './build.js';
 import { Refusal } from './fake-project.js';
 import { onPath } from './tools.js';
 
-/** Sends its name and arguments, each ended by a zero byte and all by a one. Gets an exit status, and then the text. */
-const STAND_IN = String.raw`
-exec 9<>"/dev/tcp/127.0.0.1/$PORT"
-printf '%s\0' "$tool" "$@" >&9
-printf '\1' >&9
-read -r status <&9
-IFS= read -rd '' text <&9
-[[ $status == 0 || $tool == bq ]] || exec >&2
-printf %s "$text"
-exit "$status"`;
+const STAND_INS = fileURLToPath(new URL('stand-ins.sh', import.meta.url));
 
+const JQ_ANSWERS = inject('jqAnswers');
+
+/** The scripts look for gcloud and bq on PATH, so an empty program of each name is there. */
 function writeTools(bin, without) {
   mkdirSync(bin);
-  for (const tool of ['bash', 'cat', 'dirname', 'grep', 'jq', 'mktemp', 'rm', 'sed']) {
+  for (const tool of ['bash', 'cat', 'dirname', 'grep', 'jq', 'mktemp', 'mv', 'rm', 'sed']) {
     symlinkSync(onPath(tool), join(bin, tool));
   }
-  const script = (name, text) => writeFileSync(join(bin, name), `#!${onPath('bash')}\n${text}\n`, { mode: 0o755 });
-  for (const tool of ['gcloud', 'bq']) script(tool, `tool=${tool}${STAND_IN}`);
-  script('sleep', ':');
+  for (const tool of ['gcloud', 'bq']) writeFileSync(join(bin, tool), '', { mode: 0o755 });
   if (without) rmSync(join(bin, without));
+}
+
+/** Each run has a temporary folder of its own, so a file among jq's arguments counts by its content. */
+function answerFileFor(jqCall) {
+  const meaningOf = (word) => (word.startsWith('/') && existsSync(word) ? [readFileSync(word, 'utf8')] : word);
+  return join(JQ_ANSWERS, hash('sha256', JSON.stringify(jqCall.map(meaningOf))));
 }
 
 /** A flag that is given several times has a list, and one that names a JSON file has that file's content. */
@@ -57,25 +58,26 @@ function replyTo(call, project, fail) {
 /** Runs bash against `project`. Calls that start with the words in `fail` fail, and the tool `without` is missing. */
 export async function bash(project, args, { fail, without } = {}) {
   const calls = [];
+  function answer(words) {
+    if (words[0] === 'jq') return `${answerFileFor(words)}\n`;
+    calls.push(parseCall(words));
+    return replyTo(calls.at(-1), project, fail);
+  }
   const server = createServer((socket) => {
-    let text = '';
+    let request = '';
     socket.setEncoding('utf8').on('data', (chunk) => {
-      text += chunk;
-      if (!text.endsWith('\0\x01')) return;
-      calls.push(parseCall(text.slice(0, -2).split('\0')));
-      socket.end(replyTo(calls.at(-1), project, fail));
+      request += chunk;
+      if (request.endsWith('\0\x01')) socket.end(answer(request.slice(0, -2).split('\0')));
     });
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
   const cwd = mkdtempSync(join(tmpdir(), 'firstseen-test-'));
   try {
     writeTools(join(cwd, 'bin'), without);
-    const env = { PATH: join(cwd, 'bin'), PORT: server.address().port };
-    return await new Promise((resolve) => {
-      const done = (error, stdout, stderr) => resolve({ status: error?.code ?? 0, stdout, stderr, calls });
-      // With a socket as its input, bash would take itself for a remote shell and read the user's start-up file.
-      execFile(onPath('bash'), ['--norc', ...args], { cwd, env }, done);
-    });
+    const env = { PATH: join(cwd, 'bin'), PORT: server.address().port, BASH_ENV: STAND_INS };
+    const child = spawn(onPath('bash'), args, { cwd, env, stdio: ['ignore', 'pipe', 'pipe'] });
+    const [stdout, stderr, [status]] = await Promise.all([text(child.stdout), text(child.stderr), once(child, 'exit')]);
+    return { status, stdout, stderr, calls };
   } finally {
     server.close();
     rmSync(cwd, { recursive: true });
