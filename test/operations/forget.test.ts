@@ -72,7 +72,8 @@ test('killed at any step and repeated, a search by column leaves nothing', async
     },
     async () => {
       await forgetIn(state, subject);
-      expect(await holding(state, 'ada')).toEqual([0, 0]);
+      // Each text has a character that no random id or hash can have.
+      for (const text of [ADA, 'old-ada']) expect(await holding(state, text)).toEqual([0, 0]);
     },
   );
   expect(deaths).toBe(3);
