@@ -43,9 +43,9 @@ export async function* readParquet(reading: Reading, bytes: Bytes, size?: number
     };
     await reading.announce(source);
 
-    const payloadOf = options.stream?.format1
-      ? await format1Speller(connection, file, columns).catch(explain)
-      : objectSpeller(columns, types, 'base64');
+    const isFormat1 = options.stream?.format1 !== undefined;
+    const readTypes = isFormat1 && geo !== undefined ? await convertGeometries(connection, file).catch(explain) : types;
+    const payloadOf = objectSpeller(columns, readTypes, isFormat1 ? 'escaped' : 'base64');
     const bytesPerRow = size === undefined ? 0 : (size - bytes.head.length) / rows;
     // A column of that name hides DuckDB's own.
     const canSlice = !names.some((name) => name.toLowerCase() === ROW_NUMBER);
@@ -77,11 +77,10 @@ async function columnsOf(connection: DuckDBConnection, file: string) {
   return { names: result.columnNames(), types: result.columnTypes() };
 }
 
-/** Format 1 made its keys from geometries as DuckDB converts and prints them. This has the connection convert them. */
-async function format1Speller(connection: DuckDBConnection, file: string, columns: string[]) {
+/** Format 1 made its keys from GeoParquet as DuckDB converts it. Turns that on, and gives the columns' types under it. */
+async function convertGeometries(connection: DuckDBConnection, file: string): Promise<DuckDBType[]> {
   await connection.run('SET SESSION enable_geoparquet_conversion = true');
-  const { types } = await columnsOf(connection, file);
-  return objectSpeller(columns, types, 'escaped');
+  return (await columnsOf(connection, file)).types;
 }
 
 const NESTED = [DuckDBTypeId.STRUCT, DuckDBTypeId.MAP, DuckDBTypeId.LIST, DuckDBTypeId.ARRAY];
