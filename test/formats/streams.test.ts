@@ -2,9 +2,9 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
-import { DuckDBInstance } from '@duckdb/node-api';
 import { expect, test } from 'vitest';
 import { scratch } from '../support/cli.js';
+import { geoParquetOf } from '../support/parquet.js';
 import { rowsIn, runIn, runOn, writeRules } from '../support/run.js';
 import { FILES, STREAMS } from './loaded.js';
 
@@ -70,20 +70,12 @@ test('a column added to a stream of format 1 is filled, and changes no key', asy
   expect(await rowsIn(dir, 'SELECT item, kg FROM weights WHERE item IS NOT NULL')).toEqual([['C', '4']]);
 });
 
-/** A point in big-endian bytes, which DuckDB's conversion of GeoParquet turns into little-endian ones. */
-async function writeGeoParquet(path) {
-  const columns = { shape: { encoding: 'WKB', geometry_types: ['Point'] } };
-  const geo = JSON.stringify({ version: '1.1.0', primary_column: 'shape', columns });
-  const instance = await DuckDBInstance.create();
-  const connection = await instance.connect();
-  await connection.run(`COPY (SELECT unhex('00000000013ff00000000000004000000000000000') AS shape)
-    TO '${path}' (KV_METADATA {geo: '${geo}'})`);
-  instance.closeSync();
-}
+/** DuckDB's conversion of GeoParquet turns these bytes into little-endian ones. */
+const BIG_ENDIAN_POINT = Buffer.from('00000000013ff00000000000004000000000000000', 'hex');
 
 test('a stream of format 1 makes the keys that its release made from GeoParquet and from a lone JSON line', async () => {
   const dir = folderOfFormat(1);
-  await writeGeoParquet(join(dir, 'geo.parquet'));
+  writeFileSync(join(dir, 'geo.parquet'), await geoParquetOf(BIG_ENDIAN_POINT));
   writeFileSync(join(dir, 'part-00000.json'), '{"id":"batch","items":[{"n":1}]}\n');
   const inputs = 'geo.parquet part-00000.json';
   await runIn(dir, `${inputs} --stream documents --state state`);

@@ -1,9 +1,9 @@
 // What the scripts do to a project that holds something already. Each test works on a copy of the project.
 import { beforeAll, describe, expect, test } from 'vitest';
-import { scratch } from '../support/cli.js';
+import { scratch, succeeded } from '../support/cli.js';
 import { build, firstReleaseBuild, oneStream, PROJECT, sharedFolder, SUCCESSOR } from './support/build.js';
 import { FakeProject } from './support/fake-project.js';
-import { callTo, changesIn, commandOf, runScript, succeeded } from './support/gcloud.js';
+import { callTo, changesIn, commandOf, runScript } from './support/gcloud.js';
 import { flagProblems } from './support/sdk.js';
 import { has } from './support/tools.js';
 

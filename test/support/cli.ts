@@ -3,7 +3,7 @@ import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { onTestFinished } from 'vitest';
+import { expect, onTestFinished } from 'vitest';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 export const CLI = join(ROOT, 'dist/cli/main.js');
@@ -30,6 +30,12 @@ export function firstseen(cwd, args, { input, env } = {}) {
     timeout: 110_000,
   };
   return spawnSync(process.execPath, [CLI, ...args], options);
+}
+
+/** Checks that a command exited with 0, and gives its result back. */
+export function succeeded(result) {
+  expect(result.status, result.stderr).toBe(0);
+  return result;
 }
 
 export const jsonLines = (records) => records.map((record) => `${JSON.stringify(record)}\n`).join('');

@@ -1,10 +1,10 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { join } from 'node:path';
-import { expect, onTestFinished, vi } from 'vitest';
+import { onTestFinished, vi } from 'vitest';
 import { loadRules } from '../../shared/config/load.js';
 import { realRuntime } from '../../shared/dedupe/runtime.js';
-import { CLI, firstseen } from './cli.js';
+import { CLI, firstseen, succeeded } from './cli.js';
 import { firstseenHere } from './in-process.js';
 
 let nextId = 1000;
@@ -70,6 +70,5 @@ export async function queryHere(cwd, sql) {
 }
 
 function rowsOf(result) {
-  expect(result.status, result.stderr).toBe(0);
-  return JSON.parse(result.stdout);
+  return JSON.parse(succeeded(result).stdout);
 }

@@ -1,21 +1,10 @@
-import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
-import { DuckDBInstance } from '@duckdb/node-api';
 import { describe, expect, test } from 'vitest';
 import { readRecords } from '../../../cli/input/read.js';
 import { scratch } from '../../support/cli.js';
+import { geoMetadata, geoParquetOf, parquetOf, sql } from '../../support/parquet.js';
 import { convert, NO_FIELDS, read } from './support.js';
-
-const instance = await DuckDBInstance.create(':memory:', { autoinstall_known_extensions: 'false' });
-const connection = await instance.connect();
-const sql = async (statement) => (await connection.runAndReadAll(statement)).getRowsJson();
-
-async function parquetOf(query, options = '') {
-  const file = join(scratch(), 'made.parquet');
-  await sql(`COPY (${query}) TO '${file}' (FORMAT parquet ${options})`);
-  return readFileSync(file);
-}
 
 async function contentOf(bytes) {
   const from = `FROM '${join(scratch({ 'x.parquet': bytes }), 'x.parquet')}'`;
@@ -167,16 +156,7 @@ test.each([0, 2])('a footer that says %i rows does not hide the three in its row
 
 describe('GeoParquet', () => {
   const POINT = Buffer.from('0101000000000000000000f03f0000000000000040', 'hex');
-  const metadata = (column) => ({
-    version: '1.1.0',
-    primary_column: 'shape',
-    columns: { shape: { encoding: 'WKB', geometry_types: ['Point'], ...column } },
-  });
-  const geoParquet = (column) =>
-    parquetOf(
-      `SELECT unhex('${POINT.toString('hex')}') AS shape`,
-      `, KV_METADATA {geo: '${JSON.stringify(metadata(column))}'}`,
-    );
+  const geoParquet = (column) => geoParquetOf(POINT, column);
 
   async function copied(files) {
     const { rows, sources } = await read({ 'out.parquet': await convert(files, 'out.parquet') });
@@ -186,7 +166,7 @@ describe('GeoParquet', () => {
   test('has its geometry as Base64, and keeps its metadata', async () => {
     expect(await copied({ 'in.parquet': await geoParquet({ bbox: [1, 2, 1, 2] }) })).toEqual({
       rows: [{ shape: POINT.toString('base64') }],
-      geo: metadata({ bbox: [1, 2, 1, 2] }),
+      geo: geoMetadata({ bbox: [1, 2, 1, 2] }),
     });
   });
 
@@ -203,7 +183,7 @@ describe('GeoParquet', () => {
       'a.parquet': first,
       'b.parquet': await geoParquet({ geometry_types: ['Polygon'] }),
     });
-    expect(geo).toEqual(metadata({ geometry_types: ['Point', 'Polygon'] }));
+    expect(geo).toEqual(geoMetadata({ geometry_types: ['Point', 'Polygon'] }));
     const other = await geoParquet({ crs: null });
     await expect(copied({ 'a.parquet': first, 'b.parquet': other })).rejects.toThrow('coordinate system');
   });

@@ -9,7 +9,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { fileURLToPath } from 'node:url';
-import { expect, inject } from 'vitest';
+import { inject } from 'vitest';
 import { PROJECT, REGION } from './build.js';
 import { Refusal } from './fake-project.js';
 import { onPath } from './tools.js';
@@ -87,11 +87,6 @@ export async function bash(project, args, { fail, without } = {}) {
 /** Runs a script of the build `out`. */
 export const runScript = (project, out, name, flags = [], options = {}) =>
   bash(project, [join(out, 'gcloud', name), '--project', PROJECT, `--region=${REGION}`, ...flags], options);
-
-export function succeeded(result) {
-  expect(result.status, result.stderr).toBe(0);
-  return result;
-}
 
 export const commandOf = ({ tool, words }) => [tool, ...words].join(' ');
 
