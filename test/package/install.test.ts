@@ -5,26 +5,20 @@ import { pathToFileURL } from 'node:url';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { sharedFolder } from '../infra/support/build.js';
 import { jsonLines, ROOT, scratch } from '../support/cli.js';
+import { buildWithEsbuildAlone, lendDependenciesTo, readJson } from './dependencies.js';
 import { npm } from './npm.js';
 
 const dir = sharedFolder();
 const source = join(dir, 'source');
+const project = join(dir, 'project');
 const git = (cwd, ...args) => execFileSync('git', args, { cwd, encoding: 'utf8', stdio: 'pipe' });
-
-/** npm installs every devDependency to build a git URL. The build needs only the compiler, and the others are large. */
-function leaveOutTestTools() {
-  const path = join(source, 'package.json');
-  const manifest = JSON.parse(readFileSync(path, 'utf8'));
-  const { typescript } = manifest.devDependencies;
-  writeFileSync(path, JSON.stringify({ ...manifest, devDependencies: { typescript } }));
-}
 
 // A repository of the working tree as it is, with its uncommitted changes.
 beforeAll(() => {
   const files = git(ROOT, 'ls-files', '-z', '--cached', '--others', '--exclude-standard').split('\0');
   for (const file of files.filter((each) => each && existsSync(join(ROOT, each))))
     cpSync(join(ROOT, file), join(source, file));
-  leaveOutTestTools();
+  buildWithEsbuildAlone(source);
   git(source, 'init');
   git(source, 'add', '.');
   git(
@@ -41,12 +35,12 @@ beforeAll(() => {
   );
 });
 
+beforeAll(() => lendDependenciesTo(project));
+
 function tarball() {
-  // The install from a git URL shows that a clean checkout installs and builds, so this packs the build at hand.
-  // npm 10 builds in spite of --ignore-scripts, so that happens in the copy, with this checkout's compiler.
-  cpSync(join(ROOT, 'dist'), join(source, 'dist'), { recursive: true });
+  // The install from a git URL shows that a clean checkout installs, so this builds with the tools at hand.
   symlinkSync(join(ROOT, 'node_modules'), join(source, 'node_modules'));
-  const packed = npm(source, 'pack', '--silent', '--ignore-scripts');
+  const packed = npm(source, 'pack', '--silent');
   return join(source, packed.trim().split('\n').at(-1));
 }
 
@@ -55,12 +49,10 @@ describe.each([
   ['npm pack', tarball],
   ['a git URL', () => `git+${pathToFileURL(source)}`],
 ])('installed from %s', (_, specifier) => {
-  const project = join(dir, 'project');
   const installed = (cwd, ...args) =>
     execFileSync(join(project, 'node_modules/.bin/firstseen'), args, { cwd, encoding: 'utf8', stdio: 'pipe' });
 
   beforeAll(() => {
-    mkdirSync(project, { recursive: true });
     for (const earlier of ['node_modules/firstseen', 'build']) {
       rmSync(join(project, earlier), { recursive: true, force: true });
     }
@@ -83,7 +75,7 @@ describe.each([
     installed(project, 'build', '--out', 'build');
 
     const bundle = join(project, 'build/function');
-    const { main, dependencies } = JSON.parse(readFileSync(join(bundle, 'package.json'), 'utf8'));
+    const { main, dependencies } = readJson(join(bundle, 'package.json'));
     const script = `await import('./${main}');
       const { getFunction } = await import('@google-cloud/functions-framework/testing');
       console.log(['dedupe', 'dedupeEvent', 'reconcile'].map((name) => typeof getFunction(name)).join());`;
@@ -91,9 +83,7 @@ describe.each([
     expect(execFileSync(process.execPath, ['--input-type=module', '-e', script], options)).toBe(
       'function,function,function\n',
     );
-    expect(dependencies.yaml).toBe(
-      JSON.parse(readFileSync(join(project, 'node_modules/yaml/package.json'), 'utf8')).version,
-    );
+    expect(dependencies.yaml).toBe(readJson(join(project, 'node_modules/yaml/package.json')).version);
     for (const file of ['terraform/main.tf', 'gcloud/deploy.sh']) {
       expect(readFileSync(join(project, 'build', file))).toEqual(readFileSync(join(ROOT, 'infra', file)));
     }
