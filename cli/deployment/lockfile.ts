@@ -36,11 +36,25 @@ export function readPackage(folder: string): Installed {
   return { ...(JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8')) as PackageJson), folder };
 }
 
+/** Many packages need the same few, so each folder is read once. */
+const packagesByFolder = new Map<string, Installed | undefined>();
+
+function packageIn(folder: string): Installed | undefined {
+  if (!packagesByFolder.has(folder)) {
+    const isThere = existsSync(join(folder, 'package.json'));
+    packagesByFolder.set(folder, isThere ? readPackage(realpathSync(folder)) : undefined);
+  }
+  return packagesByFolder.get(folder);
+}
+
 /** Searches as Node does, since a package's `exports` may hide its package.json from `resolve`. */
 function findInstalled(name: string, from: string): Installed | undefined {
   const folders = createRequire(join(from, 'package.json')).resolve.paths(`${name}/package.json`) ?? [];
-  const found = folders.map((folder) => join(folder, name)).find((folder) => existsSync(join(folder, 'package.json')));
-  return found === undefined ? undefined : readPackage(realpathSync(found));
+  for (const folder of folders) {
+    const installed = packageIn(join(folder, name));
+    if (installed) return installed;
+  }
+  return undefined;
 }
 
 function requireInstalled(name: string, from: string): Installed {
