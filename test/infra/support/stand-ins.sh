@@ -10,28 +10,29 @@ send_to_test() {
 }
 
 # The reply is an exit status, and then the text. bq prints its errors to standard output.
-call_project() (
+call_project() {
+  local status text
   send_to_test "$@"
   read -r status <&9
   IFS= read -rd '' text <&9 || true
-  [[ $status == 0 || $1 == bq ]] || exec >&2
-  printf %s "$text"
-  exit "$status"
-)
+  if [[ $status == 0 || $1 == bq ]]; then printf %s "$text"; else printf %s "$text" >&2; fi
+  return "$status"
+}
 
 gcloud() { call_project gcloud "$@"; }
 bq() { call_project bq "$@"; }
 sleep() { :; }
 
 # jq 1.6 is slow to start, so the real one answers each different call once. The reply names the file for its answer.
-jq() (
-  IFS= read -rd '' input || true
+jq() {
+  local input answer text
+  input=$(</dev/stdin)
   send_to_test jq "$input" "$@"
   read -r answer <&9
   if [[ ! -f $answer ]]; then
-    command jq "$@" <<<"$input" >"$answer.$$" || exit
+    command jq "$@" <<<"$input" >"$answer.$$" || return
     mv "$answer.$$" "$answer"
   fi
   IFS= read -rd '' text <"$answer" || true
   printf %s "$text"
-)
+}
