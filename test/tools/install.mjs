@@ -21,18 +21,47 @@ function installPackages(home, tool) {
   npmInstall(home, tool);
 }
 
-function installRequirements(home, { requirements, pipFlags = [], finish }) {
+const PIP_INSTALL = ['-m', 'pip', 'install', '--quiet', '--no-compile', '--disable-pip-version-check'];
+const UV = 'uv==0.13.15';
+
+function findPython() {
   const isNewEnough = (python) =>
     spawnSync(python, ['-c', 'import sys; sys.exit(sys.version_info < (3, 11))']).status === 0;
-  const systemPython = ['python3', 'python3.13', 'python3.12', 'python3.11'].find(isNewEnough);
-  if (!systemPython) throw new Error('it needs Python 3.11 or later on PATH');
-  run(systemPython, ['-m', 'venv', home]);
+  const python = ['python3', 'python3.13', 'python3.12', 'python3.11'].find(isNewEnough);
+  if (!python) throw new Error('it needs Python 3.11 or later on PATH');
+  return python;
+}
 
+/** uv takes a tenth of pip's time. False where it fails, or where pip is set to use an index, which uv would ignore. */
+function installedWithUv(systemPython, home, args) {
+  const settings = spawnSync(systemPython, ['-m', 'pip', 'config', 'list'], { encoding: 'utf8' });
+  if (settings.status !== 0 || settings.stdout.includes('index')) return false;
+  const uv = join(home, 'uv');
+  try {
+    run(systemPython, ['-m', 'venv', '--without-pip', home]);
+    run(systemPython, [...PIP_INSTALL, '--target', uv, UV], {
+      env: { ...process.env, PIP_ROOT_USER_ACTION: 'ignore' },
+    });
+    run(join(uv, 'bin/uv'), ['pip', 'install', '--quiet', '--system-certs', '--python', home, ...args]);
+    return true;
+  } catch (error) {
+    console.error(`${error.message}, so pip is used instead`);
+    return false;
+  } finally {
+    rmSync(uv, { recursive: true, force: true });
+  }
+}
+
+function installRequirements(home, { requirements, pipFlags = [], finish }) {
+  const systemPython = findPython();
   const python = join(home, 'bin/python');
   const file = join(home, 'requirements.txt');
   writeFileSync(file, requirements);
-  const flags = ['--quiet', '--no-compile', '--disable-pip-version-check', ...pipFlags];
-  run(python, ['-m', 'pip', 'install', ...flags, '-r', file]);
+  const args = [...pipFlags, '-r', file];
+  if (!installedWithUv(systemPython, home, args)) {
+    run(systemPython, ['-m', 'venv', home]);
+    run(python, [...PIP_INSTALL, ...args]);
+  }
   if (finish) run(python, ['-c', finish], { cwd: home, env: { ...process.env, HOME: home } });
 }
 
