@@ -60,7 +60,8 @@ function callAt(node, path) {
   }
   if (ts.isPropertyAssignment(node) && node.name.getText() === 'uri') {
     const uri = node.initializer.getText().slice(1, -1);
-    return `${/method: '(\w+)'/.exec(node.parent.getText())?.[1]} ${uri.replace(/\$\{.*?\}/g, 'ID')}`;
+    const method = node.parent.properties.find((property) => property.name?.getText() === 'method');
+    return `${method?.initializer?.text} ${uri.replace(/\$\{.*?\}/g, 'ID')}`;
   }
   return ts.isCallExpression(node) ? methodCalledAt(node, path) : undefined;
 }
