@@ -46,7 +46,7 @@ function feeds(line, service, { filter, labelExtractors, valueExtractor }) {
   );
 }
 
-describe.runIf(env && has('tools'))('the bundle, installed by itself and run on Node 24', () => {
+describe.runIf(env && has('node24'))('the bundle, installed by itself and run on Node 24', () => {
   const dir = sharedFolder();
   let out;
   let source;

@@ -5,7 +5,10 @@ import { fileURLToPath } from 'node:url';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 
-/** Each tool has either npm `packages`, or Python `requirements` and perhaps a `finish` script. */
+/**
+ * Each tool has either npm `packages`, or Python `requirements` and perhaps a `finish` script.
+ * One that also has a `condaForge` package is taken from there, if the machine has micromamba.
+ */
 export const TOOLS = {
   bqemulator: {
     title: 'the BigQuery emulator',
@@ -28,9 +31,13 @@ export const TOOLS = {
       '@prometheus-io/lezer-promql': '0.315.0',
       '@lezer/highlight': '1.2.5',
       '@lezer/lr': '1.4.14',
-      // The runtime that the functions are deployed on.
-      node: '24.21.0',
     },
+  },
+  // The runtime that the functions are deployed on.
+  'node-24': {
+    title: 'Node 24',
+    condaForge: 'nodejs=24.16.0',
+    packages: { node: '24.21.0' },
     // The package `node` picks the binary for this machine in a script.
     runsScripts: true,
   },
@@ -63,8 +70,8 @@ export const homeOf = (name) => join(ROOT, '.cache', name);
 export const stampPath = (name) => join(homeOf(name), 'installed.json');
 
 export function stampOf(name) {
-  const { packages, requirements, finish } = TOOLS[name];
-  return JSON.stringify({ packages, requirements, finish });
+  const { condaForge, packages, requirements, finish } = TOOLS[name];
+  return JSON.stringify({ condaForge, packages, requirements, finish });
 }
 
 export function isInstalled(name) {

@@ -3,6 +3,7 @@ import { spawnSync } from 'node:child_process';
 import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { homeOf, isInstalled, stampOf, stampPath, TOOLS } from './catalog.mjs';
+import { onPath } from './path.mjs';
 
 /** Output goes to standard error, to leave standard output to the caller's results. */
 function run(command, args, options) {
@@ -19,6 +20,12 @@ export function npmInstall(folder, { runsScripts = false } = {}) {
 function installPackages(home, tool) {
   writeFileSync(join(home, 'package.json'), JSON.stringify({ private: true, dependencies: tool.packages }));
   npmInstall(home, tool);
+}
+
+function installFromCondaForge(home, { condaForge }) {
+  const folders = ['--root-prefix', home, '--prefix', join(home, 'conda')];
+  const channel = ['--override-channels', '--channel', 'conda-forge'];
+  run('micromamba', ['create', '--quiet', '--yes', ...folders, ...channel, condaForge]);
 }
 
 const PIP_INSTALL = ['-m', 'pip', 'install', '--quiet', '--no-compile', '--disable-pip-version-check'];
@@ -74,7 +81,8 @@ export function install(name) {
   rmSync(home, { recursive: true, force: true });
   mkdirSync(home, { recursive: true });
   try {
-    if (tool.packages) installPackages(home, tool);
+    if (tool.condaForge && onPath('micromamba')) installFromCondaForge(home, tool);
+    else if (tool.packages) installPackages(home, tool);
     else installRequirements(home, tool);
   } catch (cause) {
     throw new Error(`Could not install ${tool.title}: ${cause.message}`, { cause });

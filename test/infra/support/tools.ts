@@ -9,13 +9,17 @@ export { onPath };
 
 export const TOOLS = homeOf('infra-tools');
 export const PROVIDER_8 = join(homeOf('provider-google-8'), 'package');
-export const NODE_24 = join(TOOLS, 'node_modules/node/bin/node');
+/** From conda-forge or from npm, whichever the machine could install. */
+export const NODE_24 = ['conda/bin/node', 'node_modules/node/bin/node']
+  .map((path) => join(homeOf('node-24'), path))
+  .find(existsSync);
 export const requireTool = createRequire(join(TOOLS, 'package.json'));
 
 export const SDK = findSdk();
 
 const NEEDS = {
   tools: [isInstalled('infra-tools') && isInstalled('provider-google-8'), 'run npm test, which installs them'],
+  node24: [isInstalled('node-24'), 'run npm test, which installs it'],
   terraform: [onPath('terraform'), 'put Terraform 1.5 or later on PATH'],
   shellcheck: [onPath('shellcheck'), 'install shellcheck'],
   jq: [onPath('jq'), 'install jq'],
